@@ -118,7 +118,7 @@ fn opening_the_circuit_on_a_schedule_is_the_trackers_own_search() {
 fn what_the_device_cannot_do_as_asked_is_pointed_out() {
     let lab = Lab::new();
     let slowed = run(&lab, "--set tracker.period=0.001 --rate 500 --duration 1");
-    assert_mentions(&slowed["warnings"].to_string(), &["once a tick", "1000 Hz"]);
+    assert_mentions(&slowed["warnings"].to_string(), &["shorter than a tick", "--rate to 1000"]);
     let command = "['sh', '-c', 'while read line; do echo 900; done']";
     lab.write("bench.toml", format!("[tracker]\nalgorithm = 'process'\ncommand = {command}"));
     let clamped = run(&lab, "bench.toml --duration 1 --rate 2000");
@@ -136,4 +136,87 @@ fn a_maximum_that_the_load_puts_out_of_reach_is_not_the_trackers_fault() {
     let summary = run(&lab, "bench.toml --settle 10 --duration 5");
     assert!(part(&summary, "off_or_limited") > 0.95, "{}", summary["losses"]);
     assert_mentions(&summary["warnings"].to_string(), &["out of the converter's reach"]);
+}
+
+/// A module on a boost converter into 30 ohm, as papers have it.
+fn paper_bench(lab: &Lab, tracker: &str) {
+    let converter =
+        "{ inductance = 1e-3, resistance = 0.1, output_capacitance = 47e-6, load_resistance = 30 }";
+    lab.write(
+        "b.toml",
+        format!(
+            "[array]\nmodel = 'datasheet'\nv_mp = 30.1\ni_mp = 8.3\nv_oc = 37.2\ni_sc = 8.87\n\
+             alpha_sc = 0.0058\nbeta_voc = -0.126\ncells = 60\n\
+             [device]\noutput = 'dc'\ninput_capacitance = 47e-6\n\
+             [fake]\nsource = 'ideal'\nconverter = {converter}\n\
+             [tracker]\noutput = 'duty'\nperiod = 0.01\n{tracker}"
+        ),
+    );
+}
+
+/// A tracker that answers each of `duties` in turn, for ever.
+fn cycling(duties: &str) -> String {
+    let script = format!("while :; do for d in {duties}; do read l || exit; echo $d; done; done");
+    format!("algorithm = 'process'\ncommand = ['sh', '-c', '{script}']")
+}
+
+#[test]
+fn a_scan_by_duty_is_a_search_even_where_the_voltage_hardly_moves() {
+    let lab = Lab::new();
+    for (points, shade) in [(100, "--set array.shade=[[1,1,0.3]]"), (50, ""), (20, "")] {
+        paper_bench(&lab, &format!("algorithm = 'global-scan'\ninterval = 3\npoints = {points}"));
+        let summary = run(&lab, &format!("b.toml --settle 2 --duration 12 {shade}"));
+        assert!(part(&summary, "dither") > 0.95, "{points}: {}", summary["losses"]);
+        assert_silent_on(&summary, &["local peak"]);
+    }
+}
+
+#[test]
+fn a_converter_that_stands_still_loses_by_offset_and_makes_no_moves() {
+    let lab = Lab::new();
+    paper_bench(&lab, &cycling("0.86"));
+    let low = run(&lab, "b.toml --settle 1 --duration 3");
+    assert!(part(&low, "offset") > 0.99 && tracking(&low)["time_off"] == 0.0, "{}", low["losses"]);
+    assert_silent_on(&low, &["next to nothing"]);
+
+    paper_bench(&lab, &cycling("0.65"));
+    let steps = [1000, 200, 800, 300, 1000, 400].map(|g| format!("{{irradiance={g},hold=0.5}}"));
+    let stepped =
+        run(&lab, &format!("b.toml --settle 1 --set weather.profile=[{}]", steps.join(",")));
+    assert_eq!(stepped["dither"]["reason"], "no-moves");
+    assert_eq!(tracking(&stepped)["restarts"], 0);
+}
+
+#[test]
+fn a_dither_that_reaches_open_circuit_is_no_lag() {
+    let lab = Lab::new();
+    paper_bench(&lab, &cycling("0.4 0.5 0.4 0.3"));
+    let buck = "--set fake.converter={topology='buck',v_out=12} --set tracker.period=0.2";
+    let summary = run(&lab, &format!("b.toml {buck} --settle 2 --duration 8"));
+    assert_eq!(summary["losses"]["tracking_lag"], 0.0);
+    // The duty of 0.4 holds 30 V, which is the maximum.
+    assert!(part(&summary, "dither") > 0.95, "{}", summary["losses"]);
+}
+
+#[test]
+fn two_moves_that_ring_are_not_taken_for_one() {
+    let lab = Lab::new();
+    paper_bench(&lab, "");
+    for shade in ["1", "0.3", "0.1"] {
+        let flags = format!("--set array.shade=[[1,1,{shade}]] --settle 1 --duration 3");
+        let dither = &run(&lab, &format!("b.toml {flags}"))["dither"];
+        match dither["period"].is_null() && shade != "1" {
+            true => assert_eq!(dither["reason"], "does-not-settle"),
+            false => assert_near(&dither["period"], 0.01, 5e-4),
+        }
+    }
+    let steps = [1000, 400, 800, 600].map(|g| format!("{{irradiance={g},hold=0.5}}")).join(",");
+    let stepped = run(&lab, &format!("b.toml --settle 1 --set weather.profile=[{steps}]"));
+    assert_near(&stepped["dither"]["period"], 0.01, 5e-4);
+}
+
+#[test]
+fn a_cycle_at_the_ripples_frequency_is_no_ripple_on_a_device_that_has_none() {
+    let flags = "--set fake.ripple=0 --set tracker.period=0.0025 --set tracker.step=8 --duration 2";
+    assert_eq!(run(&Lab::new(), flags)["losses"]["ripple"], 0.0);
 }

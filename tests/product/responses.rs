@@ -39,6 +39,14 @@ fn a_tracker_that_never_recovers_says_so() {
 }
 
 #[test]
+fn a_power_that_leaves_the_band_after_each_hold_is_pointed_out() {
+    // The outer levels of this dither lose 5.6 * (24 / 400)^2, or 2 %.
+    let flags = "--settle 0 --duration 30 --rate 1000 --set tracker.period=2 --set tracker.step=24";
+    let summary = Lab::new().json(&format!("run --virtual {flags}"));
+    assert_mentions(&summary["warnings"].to_string(), &["outside it", "settling_hold"]);
+}
+
+#[test]
 fn the_oscillation_is_what_the_outer_level_of_the_dither_loses() {
     let keys = "--set tracker.step=6 --set fake.ripple=0 --set fake.source=ideal";
     let summary = Lab::new().json(&format!("run --virtual {keys} --settle 0 --duration 5"));

@@ -37,6 +37,8 @@ pub struct StateWatch {
     state: State,
     /// The voltage of the maximum, or without it the voltage at which the device last did well, V.
     working_voltage: f64,
+    /// A converter holds any voltage that its duty cycle asks for, so a low one is no collapse.
+    pub has_converter: bool,
 }
 
 impl StateWatch {
@@ -49,7 +51,8 @@ impl StateWatch {
             self.working_voltage = frame.v;
         }
         let share = if self.state == State::On { OFF_SHARE } else { 2.0 * OFF_SHARE };
-        let is_low = frame.v < COLLAPSED * self.working_voltage && drawn < 0.3 * available;
+        let low_share = if self.has_converter { share } else { 0.3 };
+        let is_low = frame.v < COLLAPSED * self.working_voltage && drawn < low_share * available;
         self.state = match () {
             () if available <= 0.0 => State::Idle,
             () if frame.is_paused && (is_low || drawn <= share * available) => State::Paused,

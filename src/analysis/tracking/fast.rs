@@ -8,6 +8,7 @@ use crate::stats::median;
 /// The length of a look, s. It shows periods of up to an eighth of that.
 const LOOK: f64 = 0.4;
 const FEWEST_POINTS: usize = 64;
+const FEWEST_CHANGES: usize = 5;
 /// Points are kept no closer together than this, s.
 const CLOSEST: f64 = 19e-6;
 /// Looks follow each other until this time, s.
@@ -34,6 +35,9 @@ pub struct FastMoves {
     pub needed_ripple_removed: bool,
     /// Times (s) and voltages (V).
     points: Vec<(f64, f64)>,
+    /// The last point's setpoint, and the times (s) at which that changed.
+    setpoint: f32,
+    changes: Vec<f64>,
     /// When the next point is due, s.
     due: f64,
 }
@@ -45,11 +49,15 @@ impl FastMoves {
         t >= self.due
     }
 
-    /// Takes the voltage `v` (V) at `t` (s). True when it is time to [`FastMoves::look`].
+    /// Takes the voltage `v` (V) at `t` (s), under a `setpoint` that is 0 where it is not known.
+    /// True when it is time to [`FastMoves::look`].
     #[inline]
-    pub fn push(&mut self, t: f64, v: f64) -> bool {
+    pub fn push(&mut self, t: f64, v: f64, setpoint: f32) -> bool {
         if !self.wants(t) {
             return false;
+        }
+        if std::mem::replace(&mut self.setpoint, setpoint) != setpoint && !self.points.is_empty() {
+            self.changes.push(t);
         }
         self.points.push((t, v));
         self.due = t + CLOSEST;
@@ -65,6 +73,7 @@ impl FastMoves {
         if points.len() >= FEWEST_POINTS {
             self.judge(&points, ripple_period, ramp);
         }
+        self.changes.clear();
         if end > EAGER_UNTIL {
             self.due = end * SPACING[usize::from(self.resolved == 0)];
         }
@@ -73,11 +82,12 @@ impl FastMoves {
     fn judge(&mut self, points: &[(f64, f64)], ripple_period: Option<f64>, ramp: Option<f64>) {
         let (spacing, mut even) = evenly(points);
         self.looks += 1;
-        let mut finding = find(&even);
+        let known = period_of(&self.changes).map(|period| period / spacing);
+        let mut finding = find(&even, known);
         let mut ripple = None;
         if let Some(period) = ripple_period.filter(|_| !matches!(finding, Finding::Moves(_))) {
             ripple = Some((period / spacing, remove_sine(&mut even, period / spacing)));
-            finding = find(&even);
+            finding = find(&even, known);
         }
         match finding {
             Finding::Moves(moves) => {
@@ -94,7 +104,7 @@ impl FastMoves {
                     self.pattern.add_move(Move { t: points[0].0 + at * spacing, size, to }, ramp);
                 }
             }
-            Finding::Unsettled(period) => {
+            Finding::Unsettled { period, .. } => {
                 let range = |part: &[f64]| {
                     let high = part.iter().copied().fold(f64::MIN, f64::max);
                     high - part.iter().copied().fold(f64::MAX, f64::min)
@@ -116,6 +126,14 @@ impl FastMoves {
             Finding::Nothing => {}
         }
     }
+}
+
+/// The period of a clock that struck at these `times`, and perhaps between them, s.
+fn period_of(times: &[f64]) -> Option<f64> {
+    let gaps = || times.windows(2).map(|pair| pair[1] - pair[0]);
+    let usual = median(gaps()).filter(|_| times.len() >= FEWEST_CHANGES)?;
+    let strikes: f64 = gaps().map(|gap| (gap / usual).round().max(1.0)).sum();
+    Some(gaps().sum::<f64>() / strikes)
 }
 
 /// The usual time between `points` (s), and the voltage at every such time.

@@ -113,7 +113,7 @@ impl Tracking {
     /// With the nameplate, time at a limit is told from bad tracking in steady light too.
     #[must_use]
     pub fn with_limits(mut self, limits: DeviceLimits) -> Self {
-        self.ledger.limits = limits;
+        (self.ledger.limits, self.states.has_converter) = (limits, limits.reach.is_some());
         self
     }
 
@@ -151,7 +151,7 @@ impl Tracking {
         }
         self.hidden = (self.hidden.0 + row.dt, self.hidden.1 + ripple * row.dt);
         if row.dt < self.ripple_period {
-            self.push_voltage(row.t + 0.5 * row.dt, row.v);
+            self.push_voltage(row.t + 0.5 * row.dt, row.v, 0.0);
         }
         if let Some(mean) = self.binner.push(row) {
             self.push_rows(mean);
@@ -182,14 +182,14 @@ impl Tracking {
         for (t, dc) in ticks {
             let shortfall = f64::from(dc.p_mp) - f64::from(dc.v) * f64::from(dc.i_curve.max(0.0));
             (low, high) = (low.min(shortfall), high.max(shortfall));
-            self.push_voltage(t, dc.v.into());
+            self.push_voltage(t, dc.v.into(), dc.stage.setpoint);
         }
         self.shortfall = Some((low, high));
     }
 
     #[inline]
-    fn push_voltage(&mut self, t: f64, v: f64) {
-        if self.motion.fast.push(t, v) {
+    fn push_voltage(&mut self, t: f64, v: f64, setpoint: f32) {
+        if self.motion.fast.push(t, v, setpoint) {
             self.look_at_ticks();
         }
     }
@@ -258,6 +258,10 @@ impl Tracking {
         }
         self.totals.add(frame, state == State::On);
         self.motion.ramp = change.is_drifting.then_some(frame.v_mp);
+        if change.step.is_some() && self.states.has_converter {
+            // At one duty cycle, the voltage goes with the light.
+            self.motion.pass_over(frame);
+        }
         self.motion.push(frame, bins, state == State::On);
         if change.step.is_some() || self.responses.is_open() {
             self.follow_response(frame, bins, change);

@@ -28,7 +28,7 @@ pub struct Motion {
     pub fast: FastMoves,
     /// The voltage of the maximum while the conditions drift, V.
     pub ramp: Option<f64>,
-    /// When the device last was off, s.
+    /// The end of the last frame that was passed over, s.
     off_until: f64,
     /// When the span under way began (s), and its lowest and highest voltage (V).
     span: Option<[f64; 3]>,
@@ -80,7 +80,7 @@ impl Motion {
             }
             self.frames += 1;
         } else {
-            self.off_until = frame.end();
+            self.pass_over(frame);
         }
         for bin in bins {
             let found = self.detector.push_bin(&bin.mean);
@@ -93,6 +93,13 @@ impl Motion {
                 }
             }
         }
+    }
+
+    /// Says that what the voltage does in `frame`, and just after it, is no move of the tracker's.
+    #[inline]
+    pub fn pass_over(&mut self, frame: &Frame) {
+        self.off_until = frame.end();
+        self.pattern.interrupt();
     }
 
     fn end_span(&mut self) {

@@ -153,10 +153,12 @@ impl Pattern {
     /// The figures of the moves in `time` (s), without the offset.
     pub fn summary(&self, time: f64) -> (Dither, MoveStatistics) {
         let count = self.steps.count();
-        let period = self
-            .dwell_times
-            .typical(0.6..=1.6)
-            .filter(|period| count >= FEWEST_MOVES && period * count as f64 >= LEAST_COVER * time);
+        // A few moves show a period only if they keep to it.
+        let [early, late] = [0.25, 0.75].map(|share| self.dwell_times.quantile(share));
+        let is_regular = early.zip(late).is_some_and(|(early, late)| late < 1.3 * early);
+        let is_enough = count >= ENOUGH_MOVES || count >= FEWEST_MOVES && is_regular;
+        let period = (self.dwell_times.typical(0.6..=1.6))
+            .filter(|period| is_enough && period * count as f64 >= LEAST_COVER * time);
         let share = |part: u64, whole: u64| {
             period.filter(|_| whole > 0).map(|_| part as f64 / whole as f64)
         };

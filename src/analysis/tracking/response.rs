@@ -11,6 +11,8 @@ use crate::error::Result;
 pub const MOST_RESPONSES: usize = 1000;
 /// How many of them keep their course, for a chart.
 const MOST_COURSES: usize = 12;
+/// A settled power that lies outside its band for this share of the time is worth a warning.
+const MOST_OUTSIDE: f64 = 0.25;
 
 /// The `[scoring]` table.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -107,6 +109,8 @@ struct Open {
     /// The longest stay that it left again, s.
     longest_left: f64,
     has_settled: bool,
+    /// The time outside the band since then, s.
+    outside: f64,
     /// Otherwise it follows no start or step, and counts only for the longest settling time.
     is_listed: bool,
     /// s.
@@ -124,6 +128,9 @@ pub struct Responses {
     pub count: u64,
     /// How many never settled, and when the first of them came, s.
     pub unsettled: Option<(u64, f64)>,
+    /// The first that settled and then spent much of its time outside the band: when it came (s),
+    /// and that share.
+    pub strayed: Option<(f64, f64)>,
     /// The longest settling time, s.
     pub longest: Option<f64>,
     open: Option<Open>,
@@ -144,6 +151,7 @@ impl Responses {
             later: [whole; 2],
             longest_left: 0.0,
             has_settled: false,
+            outside: 0.0,
             is_listed,
             end: t,
         });
@@ -165,6 +173,7 @@ impl Responses {
         let is_within =
             reading.p_mp > 0.0 && reading.shortfall <= self.scoring.settling_band * reading.p_mp;
         if is_within || open.has_settled {
+            open.outside += if is_within || reading.p_mp <= 0.0 { 0.0 } else { reading.dt };
             let now = Tally::new(reading.t.max(open.whole.since));
             let mut reading = *reading;
             if open.stay.is_none() {
@@ -212,6 +221,8 @@ impl Responses {
             return;
         }
         self.count += 1;
+        let outside = settled.map(|stay| (t, open.outside / (open.end - stay.since)));
+        self.strayed = self.strayed.or(outside.filter(|(_, share)| *share > MOST_OUTSIDE));
         if self.courses.len() < MOST_COURSES {
             self.courses.push(course);
         }

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::cell::{Cell, duration, runs, voltage_range};
+use super::cell::{Cell, State, duration, runs, voltage_range};
 use super::pattern::{Pace, SHORTEST_HOLD};
 use crate::stats::median;
 
@@ -17,6 +17,9 @@ const STEPS: f64 = 4.5;
 const WIDEST: f64 = 0.08;
 /// So are this many short legs that keep gaining ground, as where each step overshoots.
 const CREEP: usize = 12;
+/// A hold that the voltage creeps out of must last this many times the usual. A scan by duty is
+/// that slow near open circuit.
+const LASTING: f64 = 10.0;
 
 #[derive(Clone, Debug)]
 pub struct Rest {
@@ -33,6 +36,14 @@ impl Rest {
 
 /// The rests among `cells`, of which there is at least one, in their order.
 pub fn rests(cells: &[Cell], pace: &Pace) -> Vec<Rest> {
+    // Wide steps may reach open circuit in every cycle.
+    Some(rests_within(cells, pace, Cell::is_on))
+        .filter(|rests| !rests.is_empty())
+        .unwrap_or_else(|| rests_within(cells, pace, |cell| cell.state != State::Paused))
+}
+
+/// Those whose cells all `may_rest`.
+fn rests_within(cells: &[Cell], pace: &Pace, may_rest: fn(&Cell) -> bool) -> Vec<Rest> {
     let Pace { tolerance, hold, .. } = *pace;
     let holds = holds(cells, 2.0 * tolerance, hold);
     let turns = turning_points(cells, tolerance);
@@ -60,7 +71,7 @@ pub fn rests(cells: &[Cell], pace: &Pace) -> Vec<Rest> {
     holds.iter().for_each(|range| stays[range.clone()].fill(true));
 
     let mut rests: Vec<Rest> = Vec::new();
-    for run in runs(cells.len(), |at| stays[at] && cells[at].is_on()) {
+    for run in runs(cells.len(), |at| stays[at] && may_rest(&cells[at])) {
         let mut start = run.start;
         for part in cells[run].chunk_by(|a, b| (b.v - a.v).abs() <= longest) {
             let range = start..start + part.len();
@@ -110,12 +121,16 @@ fn widen(rests: &mut [Rest], cells: &[Cell]) {
     }
 }
 
-/// Where the voltage stays within `tolerance` (V) for `shortest` (s) or more.
+/// Where the voltage stays within `tolerance` (V) for `shortest` (s) or more, and is not just slow.
 fn holds(cells: &[Cell], tolerance: f64, shortest: f64) -> Vec<Range<usize>> {
     let (mut holds, mut start) = (Vec::new(), 0);
     for end in 1..=cells.len() {
         if cells.get(end).is_none_or(|cell| (cell.v - cells[start].v).abs() > tolerance) {
-            if cells[start].is_on() && duration(&cells[start..end]) >= shortest {
+            let is_slow = |pair: &[Cell]| (pair[1].v - pair[0].v).abs() < 1.5 * tolerance;
+            let creeps =
+                cells.get(end - 1..end + 2).is_some_and(|next| next.windows(2).all(is_slow));
+            let least = if creeps { LASTING * shortest } else { shortest };
+            if cells[start].is_on() && duration(&cells[start..end]) >= least {
                 holds.push(start..end);
             }
             start = end;

@@ -24,6 +24,8 @@ pub const PLATEAU: f64 = 0.3;
 /// ...it moves by under this share of a step. A first-order lag is then within 3 % of its end;
 /// a sine moves by 11 %.
 pub const LEVEL: f64 = 0.062;
+/// Moves of this share of those in a longer period are no mere ringing.
+const PART: f64 = 0.3;
 /// The smallest move, as a share of the voltage and in standard deviations of a level.
 const SMALLEST: f64 = 1e-4;
 const SIGNIFICANT: f64 = 6.0;
@@ -32,8 +34,11 @@ const SIGNIFICANT: f64 = 6.0;
 pub enum Finding {
     /// Each move's time, its size (V) and the voltage that it reached (V).
     Moves(Vec<[f64; 3]>),
-    /// The voltage swings with this period, and never rests.
-    Unsettled(f64),
+    /// The voltage swings with this period, by about this step (V), and never rests.
+    Unsettled {
+        period: f64,
+        step: f64,
+    },
     Nothing,
 }
 
@@ -55,17 +60,44 @@ impl Running {
     }
 }
 
-pub fn find(points: &[f64]) -> Finding {
+/// `known` is the period (points) of the setpoint's changes, where they can be seen.
+pub fn find(points: &[f64], known: Option<f64>) -> Finding {
     let running = Running::new(points);
     let periods = SCALES.into_iter().map(|scale| periods(&running, scale)).find(|p| !p.is_empty());
-    let Some(periods) = periods else { return Finding::Nothing };
+    let fits = |period: &f64| (SHORTEST as f64..=(points.len() / FEWEST) as f64).contains(period);
+    let (known, periods) = (known.filter(fits), periods.unwrap_or_default());
+    if known.is_none() && periods.is_empty() {
+        return Finding::Nothing;
+    }
     // White noise of 1 gives third differences whose median size is 0.6745 sqrt(20).
     let bends = points.windows(4).map(|w| (w[3] - 3.0 * (w[2] - w[1]) - w[0]).abs());
     let noise = median(bends.step_by(3)).unwrap_or(0.0) / 3.016;
-    let mut findings = periods.iter().map(|period| judge(points, &running, *period, noise));
-    let likeliest = findings.next().unwrap_or(Finding::Nothing);
-    let has_moves = |finding: &Finding| matches!(finding, Finding::Moves(_));
-    if has_moves(&likeliest) { likeliest } else { findings.find(has_moves).unwrap_or(likeliest) }
+    let mut findings: Vec<Finding> = Vec::new();
+    for period in known.into_iter().chain(periods) {
+        match judge(points, &running, period, noise) {
+            // Two moves that do not settle can pass for one that does.
+            Finding::Moves(moves) => {
+                match findings.iter().position(|it| it.divides(period, &moves)) {
+                    Some(shorter) => return findings.swap_remove(shorter),
+                    None => return Finding::Moves(moves),
+                }
+            }
+            finding => findings.push(finding),
+        }
+    }
+    // A setpoint may change while the device is off, or within a loop of the tracker's own.
+    findings.into_iter().nth(usize::from(known.is_some())).unwrap_or(Finding::Nothing)
+}
+
+impl Finding {
+    /// Whether its swings are the parts of `moves`, which are `longer` (points) apart.
+    fn divides(&self, longer: f64, moves: &[[f64; 3]]) -> bool {
+        let Self::Unsettled { period, step } = *self else { return false };
+        let (times, whole) = (longer / period, median(moves.iter().map(|found| found[1].abs())));
+        times > 1.5
+            && (times - times.round()).abs() < 0.02
+            && whole.is_some_and(|it| step > PART * it)
+    }
 }
 
 /// Takes out a sine of `period` (points), whose amplitude and phase may drift. Gives its amplitude.
@@ -195,8 +227,17 @@ fn judge(points: &[f64], running: &Running, period: f64, noise: f64) -> Finding 
         };
         usual().map(each).sum::<f64>() / usual().map(|found| found[1].abs()).sum::<f64>()
     };
-    let unrest = |step: f64, moves: &[[f64; 3]]| -> f64 {
-        (0..pieces).map(|piece| travel(step, moves, piece).abs()).sum()
+    // The way that it goes in the whole plateau. Fast ringing counts with its range alone.
+    let unrest = |step: f64, moves: &[[f64; 3]]| {
+        let travels: Vec<f64> = (0..pieces).map(|piece| travel(step, moves, piece)).collect();
+        if travels.windows(2).filter(|pair| pair[0] * pair[1] < 0.0).count() < 2 {
+            return travels.iter().map(|travel| travel.abs()).sum();
+        }
+        let reach = |(at, low, high): (f64, f64, f64), travel: &f64| {
+            (at + travel, low.min(at + travel), high.max(at + travel))
+        };
+        let (_, low, high) = travels.iter().fold((0.0, 0.0, 0.0), reach);
+        high - low
     };
     // The same of each move by itself, since the beginnings of the next ones cancel in the mean.
     let spread = |step: f64, moves: &[[f64; 3]]| {
@@ -213,7 +254,7 @@ fn judge(points: &[f64], running: &Running, period: f64, noise: f64) -> Finding 
     let Some((unrest, spread, step, moves)) = best else { return Finding::Nothing };
     let by_noise = 0.5 * pieces as f64 * scatter / (moves.len() as f64).sqrt() / step;
     if unrest >= LEVEL + by_noise || spread >= 1.5 * (LEVEL + scatter / step) {
-        return Finding::Unsettled(period);
+        return Finding::Unsettled { period, step };
     }
     // A jump with a slow tail is nearly level, but has far to go.
     let half =
@@ -222,7 +263,7 @@ fn judge(points: &[f64], running: &Running, period: f64, noise: f64) -> Finding 
     if later.min(earlier) > (0.15 * LEVEL).max(2.0 * by_noise)
         && later * later > LEVEL * (earlier - later)
     {
-        return Finding::Unsettled(period);
+        return Finding::Unsettled { period, step };
     }
     // A travel that dies away by a fixed ratio says how much of each move was still to come.
     let [last, first] = [0, pieces - 1].map(|piece| travel(step, &moves, piece));

@@ -186,6 +186,16 @@ impl TrackingSummary {
                 (100.0 * responses.scoring.settling_band) as f32,
             ));
         }
+        // On a ramp the tracker lags, which says nothing of how it settled.
+        let is_steady = self.losses.tracking_lag < self.losses.dither + self.losses.offset;
+        if let Some((t, share)) = responses.strayed.filter(|_| is_steady) {
+            let which = if t > 0.0 { format!("the step at {t} s") } else { "the start".to_owned() };
+            self.warnings.push(format!(
+                "after {which} the power kept within the band for scoring.settling_hold, but then lay \
+                 outside it for {:.0} % of the time; a longer hold would not call that settled",
+                100.0 * share,
+            ));
+        }
         if responses.count > MOST_RESPONSES as u64 {
             self.warnings.push(format!(
                 "only the first {MOST_RESPONSES} of {} responses to steps are listed",

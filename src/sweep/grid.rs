@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::config::{BenchFile, parse_value};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, option, option_set};
 
 pub const MOST_TRIALS: usize = 100_000;
 
@@ -29,7 +29,7 @@ pub struct Grid {
 impl VariedKey {
     fn parse(text: &str) -> Result<Self> {
         let refuse =
-            |cause: &str, cure| Error::input(cause).at(format!("--vary {text}")).cure(cure);
+            |cause: &str, cure: &str| Error::input(cause).at(option_set("vary", text)).cure(cure);
         let example = "write table.key=a,b,c";
         let (key, list) = text.split_once('=').ok_or_else(|| refuse("has no `=`", example))?;
         let values = split_list(list)
@@ -39,7 +39,8 @@ impl VariedKey {
         }
         let mut seen = std::collections::HashSet::new();
         if let Some(twice) = values.iter().find(|value| !seen.insert(*value)) {
-            return Err(refuse(&format!("has `{twice}` twice"), "use --seeds for repeats"));
+            let cure = format!("use {} for repeats", option("seeds"));
+            return Err(refuse(&format!("has `{twice}` twice"), &cure));
         }
         Ok(Self { key: key.trim().to_owned(), values })
     }
@@ -92,15 +93,18 @@ impl Grid {
                     .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
             };
             if let Some(earlier) = varied[..at].iter().find(replaces) {
-                return Err(Error::input(format!("would undo --vary {}", earlier.key))
-                    .at(format!("--vary {}", later.key))
-                    .cure("give each key once, with all its values, and a table before its keys"));
+                return Err(Error::input(format!(
+                    "would undo {}",
+                    option_set("vary", &earlier.key)
+                ))
+                .at(option_set("vary", &later.key))
+                .cure("give each key once, with all its values, and a table before its keys"));
             }
         }
         let grid = Self { varied, seeds };
         if !grid.is_of_allowed_size() {
             return Err(Error::input(format!("a sweep has from 1 to {MOST_TRIALS} runs"))
-                .cure("change --seeds, or vary fewer values"));
+                .cure(format!("change {}, or vary fewer values", option("seeds"))));
         }
         Ok(grid)
     }
@@ -142,7 +146,7 @@ impl Grid {
 
     pub fn apply(&self, point: usize, file: &BenchFile) -> Result<BenchFile> {
         self.settings(point).try_fold(file.clone(), |file, (key, value)| {
-            file.set_by_flag(&format!("--vary {key}={value}"), key, parse_value(value))
+            file.set_by_flag(&option_set("vary", format!("{key}={value}")), key, parse_value(value))
         })
     }
 }

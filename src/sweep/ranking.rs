@@ -10,7 +10,7 @@ use super::statistics::SeedMean;
 use super::store::{Trials, VERSION};
 use super::task::Trial;
 use crate::check::choose_from;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, option};
 
 pub const MPPT_EFFICIENCY: &str = "mppt_efficiency";
 /// Without `--rank`, the first of these that there is; or else the first figure of all.
@@ -157,8 +157,8 @@ fn choose_figure(trials: &Trials, wanted: Option<&str>) -> Result<String> {
         Some(wanted) if !known.is_empty() && !known.contains(wanted) => {
             let choices = choose_from(wanted, &Vec::from_iter(known));
             Err(Error::input(format!("there is no figure `{wanted}`"))
-                .at("--rank")
-                .cure(format!("{choices}. The runs are kept: rank them with --merge")))
+                .at(option("rank"))
+                .cure(format!("{choices}. The runs are kept: rank them with {}", option("resume"))))
         }
         Some(wanted) => Ok(wanted.to_owned()),
         None => {

@@ -12,7 +12,7 @@ use super::grid::{Grid, Shard};
 use super::store::{Manifest, Store, Trials, VERSION};
 use super::task::{Task, Trial, TrialOptions};
 use crate::config::{Bench, BenchFile};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, option};
 use crate::rt::Stop;
 
 /// A sweep whose every point has been checked.
@@ -48,14 +48,15 @@ impl Sweep {
             .num_threads(threads.min(grid.trials()))
             .build()
             .map_err(|error| {
-                Error::broken(format!("threads cannot be started: {error}")).cure("lower --jobs")
+                Error::broken(format!("threads cannot be started: {error}"))
+                    .cure(format!("lower {}", option("jobs")))
             })?;
         let resolved = |point| {
             let point_file = grid.apply(point, &file)?;
             let bench = point_file.check()?;
             if !bench.offers().models_device {
                 let error = Error::setting("daq.backend", "a sweep runs on the fake DAQ only");
-                return Err(file.place(error.cure("add `--set daq.backend=fake`")));
+                return Err(file.place(error.cure("set daq.backend = \"fake\"")));
             }
             task.check(&bench).map_err(|error| point_file.place(error))?;
             bench.to_toml()
@@ -153,7 +154,7 @@ fn reseeded(file: &BenchFile, repeat: usize) -> Result<Bench> {
     for (key, seed) in [("fake.seed", bench.settings.fake.seed), ("weather.clouds.seed", clouds)] {
         if let Some(seed) = seed {
             let next = seed.wrapping_add(repeat as u64).cast_signed() & i64::MAX;
-            file = file.set_by_flag("--seeds", key, next.into())?;
+            file = file.set_by_flag(&option("seeds"), key, next.into())?;
         }
     }
     file.check()

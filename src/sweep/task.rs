@@ -92,7 +92,8 @@ impl Task {
         match self {
             Self::Run { duration, settle } => {
                 Run::new(bench).duration(*duration).settle(*settle).check()?;
-                can_open.then(|| OpenRig::for_its_array(&idle, Clock::Virtual)).transpose()?;
+                let open = || OpenRig::for_its_array(&idle, Clock::Virtual, &Stop::default());
+                can_open.then(open).transpose()?;
             }
             Self::Test { procedure, quick } => {
                 let test = Test::new(procedure, &idle).clock(Clock::Virtual).quick(*quick);

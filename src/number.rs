@@ -33,3 +33,9 @@ pub fn relaxation(lags: f64) -> (f64, f64) {
     let left = (1.0 + lags * (1.0 + half)).recip();
     ((1.0 + half) * left, (0.5 + half) * left)
 }
+
+/// As `std::array::from_fn`, which the compiler does not always inline.
+#[inline(always)]
+pub fn four<T>(at: impl Fn(usize) -> T) -> [T; 4] {
+    [at(0), at(1), at(2), at(3)]
+}

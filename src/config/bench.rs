@@ -119,10 +119,16 @@ impl Bench {
             settings.supply.default_to(named);
         }
         let has_relay = is_modelled && settings.fake.true_supply([0.0; 4]).1.relay > 0.0;
+        let supply = settings.supply.resolve(&nameplate, may_guess)?;
         let rig = Rig {
             ripple_period: nameplate.ripple_period(),
-            supply: settings.supply.resolve(&nameplate, may_guess)?,
-            limits: settings.limits.resolve(&nameplate, &envelope, may_guess, has_relay)?,
+            supply,
+            limits: settings.limits.resolve(
+                &nameplate,
+                (&envelope, &supply),
+                may_guess,
+                has_relay,
+            )?,
             capacitance: nameplate.input_capacitance,
             period: realtime.period(),
             is_ideal: has_board(&settings.daq) || is_modelled && settings.fake.is_ideal(),

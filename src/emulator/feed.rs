@@ -82,7 +82,7 @@ pub struct Level {
 
 /// One input's curves over time.
 pub struct Feed {
-    pub(super) is_on: bool,
+    pub is_on: bool,
     pub(super) current: Arc<Segment>,
     pub(super) cursor: Cursor,
     pub(super) coming: Consumer<Arc<Segment>>,
@@ -107,14 +107,27 @@ impl Program {
             std::hint::cold_path();
             return CurvePoint::default();
         };
-        if t > feed.current.end {
-            flags.raise(Flags::PLANNER_LATE, !feed.advance_to(t));
-        }
+        feed.move_to(t, flags);
         feed.current.at(t, v, &mut feed.cursor)
     }
 }
 
 impl Feed {
+    /// Takes the segment that holds `t` (ns into the program), and says when that ends, ns.
+    #[inline(always)]
+    pub fn move_to(&mut self, t: u64, flags: &mut Flags) -> u64 {
+        if t > self.current.end {
+            flags.raise(Flags::PLANNER_LATE, !self.advance_to(t));
+        }
+        self.current.end
+    }
+
+    /// The segment in force, and the voltage's place in it.
+    #[inline(always)]
+    pub fn segment(&mut self) -> (&Segment, &mut Cursor) {
+        (&self.current, &mut self.cursor)
+    }
+
     /// Whether the planner has got as far as `t` (ns).
     #[cold]
     fn advance_to(&mut self, t: u64) -> bool {

@@ -30,5 +30,6 @@ pub use planner::Planner;
 pub use scene::Scene;
 pub use settings::{Envelope, LimitSettings, Limits, Programming, Rig, Supply, SupplySettings};
 pub use stability::check_stability;
+pub use table::{Cursor, Moment, Segment};
 pub use tick::Emulator;
 pub use trip::Trip;

@@ -1,5 +1,7 @@
 //! The bench file's `[supply]` and `[limits]` tables.
 
+use std::f64::consts::TAU;
+
 use serde::{Deserialize, Serialize};
 
 use super::heartbeat::Heartbeat;
@@ -110,6 +112,9 @@ impl SupplySettings {
     }
 }
 
+/// The fake's default limits allow a ripple of this share of the voltage.
+const LARGEST_RIPPLE: f64 = 0.05;
+
 /// The `[limits]` table. [`Limits`] gives each key's meaning.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -141,11 +146,12 @@ pub struct Limits {
 }
 
 impl LimitSettings {
-    /// The fake's limits leave room for the array and for every point of the standards.
+    /// The fake's limits leave room for the array, for every point of the standards, and for what
+    /// the ripple drives through the supply's capacitor.
     pub fn resolve(
         &mut self,
         device: &Nameplate,
-        array: &Envelope,
+        (array, supply): (&Envelope, &Supply),
         may_guess: bool,
         has_relay: bool,
     ) -> Result<Limits> {
@@ -154,7 +160,10 @@ impl LimitSettings {
             required("limits.current", self.current, "the current that shall trip the rig, A")?;
             required("limits.power", self.power, "the power that shall trip the rig, W")?;
         }
-        let power = 2.0 * device.rated_dc_power.max(array.p_mp);
+        let (v, omega) = (device.v_dc_rated, TAU / device.ripple_period());
+        let rippling = device.inputs as f64 * omega * supply.capacitance * LARGEST_RIPPLE * v * v;
+        let steady = device.rated_dc_power.max(array.p_mp);
+        let power = (2.0 * steady).max(1.3 * steady + rippling);
         let current = (2.0 * device.rated_dc_power / device.v_mpp_min).max(1.5 * array.i_sc);
         let current = rounded(current / device.inputs as f64, f64::ceil);
         let voltage = *self.voltage.get_or_insert(device.v_dc_max);

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::hills::Hills;
 use crate::analysis::{Curve, Hill};
-use crate::number::{fast_max, fast_min};
+use crate::number::{fast_max, fast_min, four};
 use crate::pv::{IvCurve, Peak};
 use crate::sample::{Conditions, DcSample};
 
@@ -129,6 +129,16 @@ pub struct CurvePoint {
     pub noted: DcSample,
 }
 
+/// A point in a segment's time.
+#[derive(Clone, Copy, Debug)]
+pub struct Moment {
+    /// How much of the segment has gone.
+    pub share: f64,
+    /// V.
+    v_oc: f64,
+    cells_per_volt: f64,
+}
+
 /// A value at the start of a segment, and its change until the end.
 #[derive(Clone, Copy, Debug)]
 struct Line<T>(T, T);
@@ -200,14 +210,45 @@ impl Segment {
     /// The curve at `t` (ns) and `v` (V). After its end the segment holds its last curve.
     #[inline(always)]
     pub fn at(&self, t: u64, v: f64, cursor: &mut Cursor) -> CurvePoint {
-        let share = t.wrapping_sub(self.start) as i64 as f64 * self.per_length;
-        self.at_share(fast_min(share, 1.0), v, cursor)
+        self.at_share(self.share_after(self.elapsed(t)), v, cursor)
+    }
+
+    /// From its start to `t`, both in ns.
+    #[inline(always)]
+    pub fn elapsed(&self, t: u64) -> f64 {
+        t.wrapping_sub(self.start) as i64 as f64
+    }
+
+    /// How much of it has gone after `elapsed` (ns), up to 1.
+    #[inline(always)]
+    pub fn share_after(&self, elapsed: f64) -> f64 {
+        fast_min(elapsed * self.per_length, 1.0)
+    }
+
+    /// The curve's key points and conditions, as a sample holds them.
+    #[inline(always)]
+    pub fn noted(&self, share: f64) -> DcSample {
+        let p_mp = (self.p_mp[0] + share * (self.p_mp[1] + share * self.p_mp[2])) as f32;
+        let [v_mp, i_sc, irradiance, temperature] =
+            four(|k| self.noted.0[k] + share as f32 * self.noted.1[k]);
+        DcSample { p_mp, v_mp, i_sc, irradiance, temperature, ..DcSample::default() }
     }
 
     #[inline(always)]
     pub fn at_share(&self, share: f64, v: f64, cursor: &mut Cursor) -> CurvePoint {
+        self.at_moment(self.moment(share), v, cursor)
+    }
+
+    /// What [`Segment::at_moment`] can be told before the voltage is known.
+    #[inline(always)]
+    pub fn moment(&self, share: f64) -> Moment {
         let v_oc = self.v_oc.0 + share * self.v_oc.1;
-        let cells_per_volt = self.cell_count / v_oc;
+        Moment { share, v_oc, cells_per_volt: self.cell_count / v_oc }
+    }
+
+    #[inline(always)]
+    pub fn at_moment(&self, moment: Moment, v: f64, cursor: &mut Cursor) -> CurvePoint {
+        let Moment { share, v_oc, cells_per_volt } = moment;
         let mut u = v * cells_per_volt - cursor.middle;
         if u.abs() > 0.5 {
             std::hint::cold_path();
@@ -220,18 +261,10 @@ impl Segment {
         let [c0, c1, c2, c3] = self
             .cells
             .get(cursor.cell as usize)
-            .map_or([0.0; 4], |Cell(line)| std::array::from_fn(|k| line.0[k] + share * line.1[k]));
+            .map_or([0.0; 4], |Cell(line)| four(|k| line.0[k] + share * line.1[k]));
         let i = (c0 + c1 * u) + u * u * (c2 + c3 * u);
-        let p_mp = (self.p_mp[0] + share * (self.p_mp[1] + share * self.p_mp[2])) as f32;
-        let [v_mp, i_sc, irradiance, temperature] =
-            std::array::from_fn(|k| self.noted.0[k] + share as f32 * self.noted.1[k]);
-        CurvePoint {
-            i,
-            conductance: c1 * -cells_per_volt,
-            v_oc,
-            i_sc: i_sc.into(),
-            noted: DcSample { p_mp, v_mp, i_sc, irradiance, temperature, ..DcSample::default() },
-        }
+        let noted = self.noted(share);
+        CurvePoint { i, conductance: c1 * -cells_per_volt, v_oc, i_sc: noted.i_sc.into(), noted }
     }
 }
 

@@ -24,6 +24,15 @@ pub trait Tick: Send + 'static {
     /// Runs one cycle at `now` (ns), and describes it in `sample`. `stopwatch` (ns) times it.
     fn tick(&mut self, now: u64, sample: &mut Sample, stopwatch: impl Fn() -> u64) -> Ticked;
 
+    /// On the virtual clock, runs a cycle for each sample of `batch`: the first at `now`, and the
+    /// others `period` apart (ns). A trip comes with the number of its tick.
+    fn ticks(&mut self, now: u64, period: u64, batch: &mut [Sample]) -> BatchTicked
+    where
+        Self: Sized,
+    {
+        one_by_one(self, now, period, batch)
+    }
+
     /// Between two ticks, lets a simulated device act on an answer that its tracker owed.
     fn take_answers(&mut self) -> Ticked;
 
@@ -31,6 +40,16 @@ pub trait Tick: Send + 'static {
 }
 
 pub type Ticked = std::result::Result<(), Trip>;
+type BatchTicked = std::result::Result<(), (usize, Trip)>;
+
+/// Where the processor has AVX2 this takes fewer instructions, and gives the same bits.
+#[multiversion::multiversion(targets("x86_64+avx2+bmi2"))]
+fn one_by_one<T: Tick>(tick: &mut T, now: u64, period: u64, batch: &mut [Sample]) -> BatchTicked {
+    for (count, sample) in batch.iter_mut().enumerate() {
+        tick.tick(now + count as u64 * period, sample, || 0).map_err(|trip| (count, trip))?;
+    }
+    Ok(())
+}
 
 impl<D: Daq> Tick for Emulator<D> {
     #[inline(always)]
@@ -51,6 +70,10 @@ impl Tick for Simulator {
     #[inline(always)]
     fn tick(&mut self, now: u64, sample: &mut Sample, stopwatch: impl Fn() -> u64) -> Ticked {
         Simulator::tick(self, now, sample, stopwatch)
+    }
+
+    fn ticks(&mut self, now: u64, period: u64, batch: &mut [Sample]) -> BatchTicked {
+        Simulator::ticks(self, now, period, batch)
     }
 
     fn take_answers(&mut self) -> Ticked {

@@ -289,7 +289,7 @@ mod tests {
         let bench = BenchFile::parse(text).unwrap().check().unwrap();
         let daq: &DaqSettings = &bench.settings.daq;
         let layout = daq.backend().layout(daq, true).unwrap().unwrap();
-        let parts = device_parts(&bench, Clock::Wall).unwrap();
+        let parts = device_parts(&bench, Clock::Wall, &crate::Stop::default()).unwrap();
         let (mut tracked, _) = Tracked::new(Still { layout, setpoint: None }, parts, &bench);
         let (before, mut now) = (heap_calls(), 0);
         for _ in 0..2 {

@@ -11,14 +11,16 @@ use crate::emulator::{ProgramSender, Programming};
 use crate::error::{Error, Result};
 use crate::fake::{Fake, Parts, Remote};
 use crate::guardian;
+use crate::rt::Stop;
 use crate::sim::DeviceParts;
 use crate::simulator::{BoardLoop, Simulator};
-use crate::tracker::{Interrupt, TrackerContext};
+use crate::tracker::TrackerContext;
 
 /// A bench's DAQ, open and calibrated. Its outputs stay safe until a session starts on it.
 pub struct OpenRig<'a> {
     pub(super) bench: &'a Bench,
     pub(super) clock: Clock,
+    pub(super) stop: Stop,
     pub(super) daq: AnyDaq,
     pub(super) remote: Option<Remote>,
 }
@@ -34,13 +36,14 @@ pub(super) enum AnyDaq {
 }
 
 impl<'a> OpenRig<'a> {
-    /// It refuses a DAQ that cannot guard the bench's limits.
-    pub fn new(bench: &'a Bench, clock: Clock) -> Result<Self> {
-        Self::open(bench, clock, bench.drives_converter())
+    /// It refuses a DAQ that cannot guard the bench's limits. `stop` ends every wait for a
+    /// tracker, and the session.
+    pub fn new(bench: &'a Bench, clock: Clock, stop: &Stop) -> Result<Self> {
+        Self::open(bench, clock, stop, bench.drives_converter())
     }
 
     /// As [`OpenRig::new`], but a real converter's setpoint stays safe, whatever the supply does.
-    pub fn for_commissioning(bench: &'a Bench, clock: Clock) -> Result<Self> {
+    pub fn for_commissioning(bench: &'a Bench, clock: Clock, stop: &Stop) -> Result<Self> {
         if bench.has_board() {
             return Err(Error::setting(
                 "daq.controller",
@@ -48,21 +51,21 @@ impl<'a> OpenRig<'a> {
             )
             .cure("check the wiring with `pvhil doctor`"));
         }
-        Self::open(bench, clock, false)
+        Self::open(bench, clock, stop, false)
     }
 
-    fn open(bench: &'a Bench, clock: Clock, drives_converter: bool) -> Result<Self> {
+    fn open(bench: &'a Bench, clock: Clock, stop: &Stop, drives_converter: bool) -> Result<Self> {
         let calibration = bench.calibration.as_ref();
         let other = |daq| AnyDaq::Other(Box::new(Corrected::new(daq, calibration)));
         let (daq, remote) = if bench.rig.is_ideal {
-            let (simulator, sender, remote) = open_simulator(bench, clock)?;
+            let (simulator, sender, remote) = open_simulator(bench, clock, stop)?;
             let daq = match bench.has_board() {
                 true => AnyDaq::Board(Box::new(open_board(bench, clock, simulator)?), sender),
                 false => AnyDaq::Ideal(Box::new(simulator), sender),
             };
             (daq, Some(remote))
         } else if bench.offers().models_device {
-            let (fake, remote) = open_fake(bench, clock)?;
+            let (fake, remote) = open_fake(bench, clock, stop)?;
             let daq = match bench.settings.fake.outputs.as_ref().filter(|_| clock == Clock::Wall) {
                 Some(file) => other(guarded(Box::new(Mirror::new(Box::new(fake), file)?), bench)?),
                 None => AnyDaq::Fake(Box::new(Corrected::new(fake, calibration))),
@@ -70,35 +73,35 @@ impl<'a> OpenRig<'a> {
             (daq, Some(remote))
         } else if drives_converter {
             // The trackers start first, as that can be slow. They see calibrated readings.
-            let parts = device_parts(bench, clock)?;
+            let parts = device_parts(bench, clock, stop)?;
             let daq = Corrected::new(open_wired(bench, clock)?, calibration);
             let (tracked, remote) = Tracked::new(daq, parts, bench);
             (AnyDaq::Other(Box::new(Corrected::new(Box::new(tracked), None))), Some(remote))
         } else {
             (other(open_wired(bench, clock)?), None)
         };
-        let rig = Self { bench, clock, daq, remote };
+        let rig = Self { bench, clock, stop: stop.clone(), daq, remote };
         bench.check_wiring(rig.layout())?;
         Ok(rig)
     }
 
     /// As [`OpenRig::new`], and it refuses a rig that cannot give the bench's own array.
-    pub fn for_its_array(bench: &'a Bench, clock: Clock) -> Result<Self> {
-        let rig = Self::new(bench, clock)?;
+    pub fn for_its_array(bench: &'a Bench, clock: Clock, stop: &Stop) -> Result<Self> {
+        let rig = Self::new(bench, clock, stop)?;
         bench.check_array(rig.layout())?;
         Ok(rig)
     }
 
     /// The layout that [`OpenRig::new`] would give, without troubling a far end if that can be.
-    pub fn layout_of(bench: &Bench, clock: Clock) -> Result<Layout> {
+    pub fn layout_of(bench: &Bench, clock: Clock, stop: &Stop) -> Result<Layout> {
         if bench.has_board() {
-            return Ok(open_simulator(bench, clock)?.0.layout().clone());
+            return Ok(open_simulator(bench, clock, stop)?.0.layout().clone());
         }
         let settings = &bench.settings.daq;
         let follows = clock == Clock::Wall || bench.offers().virtual_clock;
         match settings.backend().layout(settings, clock == Clock::Virtual)?.filter(|_| follows) {
             Some(layout) => bench.check_wiring(&layout).map(|()| layout),
-            None => Ok(OpenRig::for_commissioning(bench, clock)?.layout().clone()),
+            None => Ok(OpenRig::for_commissioning(bench, clock, stop)?.layout().clone()),
         }
     }
 
@@ -119,8 +122,12 @@ impl<'a> OpenRig<'a> {
     }
 }
 
-fn open_simulator(bench: &Bench, clock: Clock) -> Result<(Simulator, ProgramSender, Remote)> {
-    Ok(Simulator::new(&bench.settings.fake, device_parts(bench, clock)?, &bench.rig))
+fn open_simulator(
+    bench: &Bench,
+    clock: Clock,
+    stop: &Stop,
+) -> Result<(Simulator, ProgramSender, Remote)> {
+    Ok(Simulator::new(&bench.settings.fake, device_parts(bench, clock, stop)?, &bench.rig))
 }
 
 fn open_board(bench: &Bench, clock: Clock, simulator: Simulator) -> Result<BoardLoop> {
@@ -142,10 +149,10 @@ fn open_wired(bench: &Bench, clock: Clock) -> Result<Box<dyn Daq>> {
     }
 }
 
-pub fn open_fake(bench: &Bench, clock: Clock) -> Result<(Fake, Remote)> {
+pub fn open_fake(bench: &Bench, clock: Clock, stop: &Stop) -> Result<(Fake, Remote)> {
     let rig = &bench.rig;
     let parts = Parts {
-        device: device_parts(bench, clock)?,
+        device: device_parts(bench, clock, stop)?,
         supply: [
             rig.supply.lag,
             rig.supply.dead_time,
@@ -162,10 +169,9 @@ pub fn open_fake(bench: &Bench, clock: Clock) -> Result<(Fake, Remote)> {
 }
 
 /// Starts the bench's trackers.
-pub fn device_parts(bench: &Bench, clock: Clock) -> Result<DeviceParts> {
+pub fn device_parts(bench: &Bench, clock: Clock, stop: &Stop) -> Result<DeviceParts> {
     let (settings, rig) = (&bench.settings, &bench.rig);
     let seed = settings.fake.seed.unwrap_or_default();
-    let interrupt = Interrupt::default();
     let tracker = |input: u64| match &bench.custom.tracker {
         Some(make) => Ok(make()),
         None => settings.tracker.build(
@@ -173,13 +179,12 @@ pub fn device_parts(bench: &Bench, clock: Clock) -> Result<DeviceParts> {
                 seed: seed.wrapping_add(input << 32),
                 wall_clock: clock == Clock::Wall,
             },
-            interrupt.clone(),
+            stop,
         ),
     };
     let parts = DeviceParts {
         nameplate: bench.nameplate,
         trackers: (0..bench.nameplate.inputs as u64).map(tracker).collect::<Result<_>>()?,
-        interrupt,
         logs: !bench.logged_names().is_empty(),
         commands: settings.tracker.commands(),
         holds_voltage: bench.holds_voltage(),

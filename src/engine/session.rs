@@ -79,9 +79,9 @@ impl Prepared {
 
 impl Session {
     /// Starts the loop on `rig`.
-    pub fn start(rig: OpenRig, stop: &Stop) -> Result<Self> {
+    pub fn start(rig: OpenRig) -> Result<Self> {
         let found = (rig.layout().clone(), rig.opening());
-        let OpenRig { bench, clock, daq, remote } = rig;
+        let OpenRig { bench, clock, ref stop, daq, remote } = rig;
         match daq {
             AnyDaq::Fake(fake) => {
                 Self::on(Emulator::new(*fake, &bench.rig), found, remote, bench, clock, stop)
@@ -110,7 +110,6 @@ impl Session {
         let nanoseconds = |seconds: f64| (seconds / NANOSECOND) as u64;
         let stall_at = bench.settings.fake.stall_at().filter(|_| bench.offers().models_device);
         let stall = stall_at.map(|at| (nanoseconds(at), nanoseconds(1.1 * rig.limits.stall)));
-        remote.iter().for_each(|remote| remote.stop_waiting_on(stop));
         let (driver, pace, mut warnings): (Box<dyn Driver>, _, _) = match clock {
             Clock::Virtual => (
                 Box::new(VirtualLoop::new(tick, rig.period, stall, stop.clone())),
@@ -131,7 +130,7 @@ impl Session {
             period: rig.period,
             pace,
             max_missed: bench.realtime.max_missed,
-            rig: rig_facts(bench, &layout),
+            rig: rig_facts(bench, &layout, period),
         };
         Ok(Self {
             driver,
@@ -176,9 +175,7 @@ impl Session {
     /// Asks a supply for `level` in place of a curve, and passes over the samples from before it.
     pub fn hold(&mut self, level: Level) -> Result<()> {
         let waking = self.time_to_wake();
-        (self.played, self.is_on) = (self.played + 1, true);
-        let program = Program { number: self.played, level: Some(level), ..Program::default() };
-        self.driver.play(Box::new(program), Vec::new())?;
+        self.switch_to(Program { level: Some(level), ..Program::default() }, Vec::new())?;
         self.catch_up_and_wait(waking)
     }
 
@@ -209,11 +206,17 @@ impl Session {
 
     /// As [`Session::send`], without the wait for the planning.
     pub fn send_prepared(&mut self, Prepared { scenes, planners, feeds }: Prepared) -> Result<()> {
-        (self.played, self.is_on) = (self.played + 1, !feeds.is_empty());
-        self.observer.iter().for_each(|observer| observer.played(self.played, &scenes));
+        let number = self.played + 1;
+        self.observer.iter().for_each(|observer| observer.played(number, &scenes));
         let queues = planners.iter().map(|planner| planner.curves.clone()).collect();
-        self.curves.add_program(self.played, queues);
-        self.driver.play(Box::new(Program { number: self.played, feeds, level: None }), planners)
+        self.curves.add_program(number, queues);
+        self.switch_to(Program { feeds, ..Program::default() }, planners)
+    }
+
+    /// Gives `program` the next number, and hands it to the loop.
+    fn switch_to(&mut self, program: Program, planners: Vec<Planner>) -> Result<()> {
+        (self.played, self.is_on) = (self.played + 1, program.is_on());
+        self.driver.play(Box::new(Program { number: self.played, ..program }), planners)
     }
 
     fn catch_up(&mut self) -> Result<()> {
@@ -373,9 +376,8 @@ impl Session {
     }
 
     /// What the simulated device could not do as its tracker asked.
-    pub fn tracker_warnings(&self) -> Vec<String> {
-        let tick = self.setup.period as f64 * NANOSECOND;
-        self.remote.iter().flat_map(|remote| remote.warnings(&self.tracker_name, tick)).collect()
+    pub fn tracker_warning(&self) -> Option<String> {
+        self.remote.as_ref()?.warning(&self.tracker_name)
     }
 
     /// The hands on a simulated rig; `None` on a real one.
@@ -389,22 +391,18 @@ impl Session {
     }
 }
 
-/// What the analysis must know to judge the bench's rig.
-fn rig_facts(bench: &Bench, layout: &Layout) -> RigFacts {
+/// What the analysis must know to judge the bench's rig. `tracker_period` (s) is known where
+/// pvhil runs the tracker.
+fn rig_facts(bench: &Bench, layout: &Layout, tracker_period: Option<f64>) -> RigFacts {
     let (rig, accuracy) = (&bench.rig, bench.settings.accuracy);
-    let is_tracking = bench.offers().models_device && !bench.holds_voltage();
     let sensors = accuracy.voltage.unwrap_or(0.0).hypot(accuracy.current.unwrap_or(0.0));
     RigFacts {
+        is_ideal: rig.is_ideal,
         current_limit: rig.limits.current,
         device_capacitance: rig.capacitance,
         added_capacitance: Gains::new(rig, layout.write_delay).added_capacitance(),
         is_programmed_by_voltage: rig.supply.programming == Programming::Voltage,
-        tracker_period: bench
-            .settings
-            .tracker
-            .period
-            .filter(|_| is_tracking)
-            .or(bench.holds_voltage().then_some(f64::INFINITY)),
+        tracker_period: bench.holds_voltage().then_some(f64::INFINITY).or(tracker_period),
         uncertainty: 2.0 * sensors / 3.0_f64.sqrt(),
     }
 }
@@ -433,11 +431,12 @@ pub fn subject(bench: &Bench, has_ac_power: bool) -> Subject {
         }
         () => DeviceLimits { power, v_min: device.v_mpp_min, v_max: device.v_mpp_max, reach: None },
     };
+    let is_smooth = bench.offers().models_device && bench.settings.fake.ripple == Some(0.0);
     Subject {
         inputs: device.inputs,
         ripple_period: device.ripple_period(),
         // A simulated converter works into a load that has none.
-        may_ripple: device.output == Output::Ac && bench.reach().is_none(),
+        may_ripple: device.output == Output::Ac && bench.reach().is_none() && !is_smooth,
         limits,
         has_ac_power,
         scoring: bench.settings.scoring,

@@ -76,7 +76,7 @@ impl Rig {
     fn new(text: &str, ring: usize) -> Self {
         let bench = BenchFile::parse(text).unwrap().check().unwrap();
         let outputs = Arc::new(Outputs::default());
-        let fake = open_fake(&bench, Clock::Wall).unwrap().0;
+        let fake = open_fake(&bench, Clock::Wall, &Stop::default()).unwrap().0;
         let spy = Spy { fake, now: 0, heartbeat: false, outputs: outputs.clone() };
         let (emulator, program_sender) = Emulator::new(spy, &bench.rig);
         let (producer, samples) = RingBuffer::new(ring);
@@ -300,8 +300,8 @@ fn a_late_planner_is_flagged_and_the_last_curve_is_held() {
 fn an_input_that_joins_one_that_is_on_has_its_own_soft_start() {
     let text = "device.inputs = 2\nsupply.soft_start = 1\n[tracker]\nalgorithm = 'fixed-voltage'\nvoltage = 50";
     let bench = BenchFile::parse(text).unwrap().check().unwrap();
-    let rig = OpenRig::new(&bench, Clock::Virtual).unwrap();
-    let mut session = Session::start(rig, &Stop::default()).unwrap();
+    let rig = OpenRig::new(&bench, Clock::Virtual, &Stop::default()).unwrap();
+    let mut session = Session::start(rig).unwrap();
     let mut scenes = Scene::new(bench.array.clone(), bench.weather.clone()).split(2);
     let mut currents_after = |scenes: &[Scene], seconds| {
         let mut last = Sample::default();

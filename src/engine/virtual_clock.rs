@@ -1,7 +1,7 @@
 //! The loop on the virtual clock: ticks in batches on the caller's thread, planner and all.
 
 use super::driver::{Driver, Filled, Halt, Tick};
-use crate::emulator::{Planner, Program, ProgramSender, Trip};
+use crate::emulator::{Planner, Program, ProgramSender};
 use crate::error::{Error, Result};
 use crate::rt::Stop;
 use crate::sample::Sample;
@@ -84,27 +84,11 @@ impl<T: Tick> Driver for VirtualLoop<T> {
 
 impl<T: Tick> VirtualLoop<T> {
     fn run(&mut self, batch: &mut [Sample], until: u64) -> (usize, Filled) {
-        if let Err((count, trip)) =
-            tick_batch(&mut self.emulator, &mut self.now, self.period, batch)
+        if let Err((count, trip)) = self.emulator.ticks(self.now + self.period, self.period, batch)
         {
             return (count, Filled::Halted(Halt::Tripped(trip, Box::new(batch[count]))));
         }
+        self.now += batch.len() as u64 * self.period;
         (batch.len(), if self.now + self.period > until { Filled::Fully } else { Filled::Partly })
     }
-}
-
-/// Fills `batch` with the ticks after `now` (ns), unless one of them trips. Where the processor has
-/// AVX2 this takes fewer instructions, and gives the same bits.
-#[multiversion::multiversion(targets("x86_64+avx2+bmi2"))]
-fn tick_batch<T: Tick>(
-    emulator: &mut T,
-    now: &mut u64,
-    period: u64,
-    batch: &mut [Sample],
-) -> std::result::Result<(), (usize, Trip)> {
-    for (count, sample) in batch.iter_mut().enumerate() {
-        *now += period;
-        emulator.tick(*now, sample, || 0).map_err(|trip| (count, trip))?;
-    }
-    Ok(())
 }

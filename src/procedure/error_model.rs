@@ -93,7 +93,8 @@ impl ErrorModel {
     pub fn of_built_in_bench() -> Self {
         use crate::engine::{Clock, OpenRig};
         let bench = crate::config::BenchFile::default().check().unwrap();
-        Self::new(&bench, OpenRig::new(&bench, Clock::Virtual).unwrap().layout())
+        let rig = OpenRig::new(&bench, Clock::Virtual, &crate::Stop::default()).unwrap();
+        Self::new(&bench, rig.layout())
     }
 
     pub fn limits(&self, sensor: Sensor) -> SensorLimits {

@@ -143,7 +143,7 @@ impl Runner<'_> {
     /// Runs each (section, first step) in turn.
     fn on_one_rig(&self, sections: &[(usize, usize)], shared: &Shared) {
         let started = AcEnvironment::connect(self.bench).and_then(|environment| {
-            let session = Session::start(OpenRig::new(self.bench, self.clock)?, self.stop)?;
+            let session = Session::start(OpenRig::new(self.bench, self.clock, self.stop)?)?;
             Ok((environment, session.observed_by(self.observer)))
         });
         let outcome = match started {

@@ -139,7 +139,7 @@ impl<'a> Test<'a> {
     /// `file`, which is the bench's.
     pub(crate) fn dry_run(&self, file: &BenchFile) -> Result<DryRun> {
         let (PlannedTest { name, title, plan, .. }, mut warning) = (self.planned()?, None);
-        let layout_of = OpenRig::layout_of;
+        let layout_of = |bench: &Bench, clock| OpenRig::layout_of(bench, clock, &self.options.stop);
         let layout = match layout_of(self.config.bench, Clock::Wall) {
             Err(error) if !self.config.bench.offers().is_simulated => {
                 let why = error.first_line();
@@ -164,7 +164,7 @@ impl<'a> Test<'a> {
     pub(crate) fn fit_to_rig(&self, plan: &TestPlan) -> Result<(Bench, Layout, Vec<Vec<RigFit>>)> {
         let mut bench = self.config.bench.clone();
         bench.settings.fake.wiring = plan.ac_channels();
-        let layout = OpenRig::layout_of(&bench, self.options.clock)?;
+        let layout = OpenRig::layout_of(&bench, self.options.clock, &self.options.stop)?;
         let fits = self.preflight(plan, &layout);
         refuse_if_nothing_fits(plan, &fits)?;
         Ok((bench, layout, fits))

@@ -48,7 +48,7 @@ impl ActiveRun {
     ) -> Result<Self> {
         let JobOptions { clock, out, stop, observer } = options;
         let mut session =
-            Session::start(OpenRig::for_its_array(bench, *clock)?, stop)?.observed_by(observer);
+            Session::start(OpenRig::for_its_array(bench, *clock, stop)?)?.observed_by(observer);
         let folder = out.as_ref().map(|out| output_folder(out.as_deref(), "run")).transpose()?;
         let log = Log {
             meter: session.meter(times.row),
@@ -121,7 +121,7 @@ impl ActiveRun {
         }
         let outcome = Outcome::close(&mut session, work, folder.as_deref());
         let recorded = log.finish();
-        log.warnings.extend(session.tracker_warnings());
+        log.warnings.extend(session.tracker_warning());
         let mut summary = log.summary(outcome);
         summary.loop_warnings = session.warnings;
         let report = run_report(Some(&bench), &summary, &log.trace.rows())?;

@@ -160,7 +160,7 @@ impl<'a> Controller<'a> {
 }
 
 fn open(bench: &Bench, monitor: &Arc<Monitor>, stop: &Stop) -> Result<Session> {
-    let session = Session::start(OpenRig::for_its_array(bench, Clock::Wall)?, stop)?;
+    let session = Session::start(OpenRig::for_its_array(bench, Clock::Wall, stop)?)?;
     Ok(session.observed_by(&Some(monitor.clone())))
 }
 

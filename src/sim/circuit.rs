@@ -43,16 +43,21 @@ impl Circuit {
         -(-BANDWIDTH * length).exp_m1()
     }
 
+    /// The ripple's turn in `length` (s), as cosine and sine.
+    pub fn ripple_turn(&self, length: f64) -> (f64, f64) {
+        let (sine, cosine) = (TAU * self.ripple_frequency * length).sin_cos();
+        (cosine, sine)
+    }
+
     pub fn step(&self, length: f64) -> Step {
         let risen = |rate: f64| -(-rate * length).exp_m1();
         let per_capacitance = length / self.capacitance;
-        let (sine, cosine) = (TAU * self.ripple_frequency * length).sin_cos();
         Step {
             length,
             per_capacitance,
             gain: risen(BANDWIDTH + self.rated_conductance / self.capacitance) / per_capacitance,
             filter: self.filter(length),
-            turn: (cosine, sine),
+            turn: self.ripple_turn(length),
         }
     }
 
@@ -68,9 +73,10 @@ impl Circuit {
     }
 
     /// The current (A) that makes a ripple of 1 V, on a source of `conductance` (A/V).
+    #[inline]
     pub fn ripple_admittance(&self, step: &Step, conductance: f64) -> f64 {
         let omega = TAU * self.ripple_frequency;
-        let passed = conductance * omega / (omega * omega + BANDWIDTH * BANDWIDTH);
+        let passed = conductance * (omega / (omega * omega + BANDWIDTH * BANDWIDTH));
         let real = (step.turn.0 - 1.0) / step.per_capacitance + step.gain + passed * omega;
         let imaginary = step.turn.1 / step.per_capacitance + passed * BANDWIDTH;
         (real * real + imaginary * imaginary).sqrt()

@@ -10,7 +10,7 @@ use super::remote::Remote;
 use super::settings::FakeSettings;
 use super::tracker_log::{LogSender, TrackerLog};
 use crate::device::Nameplate;
-use crate::tracker::{Interrupt, PowerStage, SetpointKind, Tracker, TrackerFault};
+use crate::tracker::{PowerStage, SetpointKind, Tracker, TrackerFault};
 
 /// The sensors' range, over the guard's limits.
 const SENSOR_RANGE: f64 = 1.15;
@@ -22,8 +22,6 @@ pub struct DeviceParts {
     pub nameplate: Nameplate,
     /// One for each input.
     pub trackers: Vec<Box<dyn Tracker>>,
-    /// What ends their waits.
-    pub interrupt: Interrupt,
     /// Whether they log values of their own.
     pub logs: bool,
     /// What they command.
@@ -45,8 +43,7 @@ impl DeviceParts {
     /// tracker's fault, and where the first tracker logs.
     pub fn remote_of_trackers(&self) -> (Remote, Arc<OnceLock<TrackerFault>>, Option<LogSender>) {
         let (mut remote, receiver) = Remote::new();
-        (remote.interrupt, remote.tracker_period) =
-            (self.interrupt.clone(), self.trackers[0].period());
+        remote.tracker_period = self.trackers[0].period();
         let (log, sender) = self.logs.then(TrackerLog::new).unzip();
         (remote.log, remote.takes_orders) = (log, false);
         (remote, receiver.tracker_fault, sender)
@@ -82,7 +79,7 @@ impl DeviceParts {
         // Twice the output's rated values.
         let output = stage.v_out().map(|v| [2.0 * v, 2.0 * power / v].map(|x| dc_sensor(x, top)));
         let (mut remote, receiver) = Remote::new();
-        (remote.interrupt, remote.tracker_period) = (self.interrupt, self.trackers[0].period());
+        remote.tracker_period = self.trackers[0].period();
         let input = |(tracker, stream)| {
             let rms = settings.sensor_noise.unwrap_or_default();
             let sensors = Sensors {

@@ -10,6 +10,7 @@ use super::settings::FakeSettings;
 use super::stage::Stage;
 use crate::device::Nameplate;
 use crate::environment::RigCommand;
+use crate::number::{fast_max, fast_min};
 use crate::sample::{Flags, NANOSECOND};
 use crate::tracker::{SetpointKind, TrackerFault};
 
@@ -53,8 +54,14 @@ pub struct Input {
 
 impl Input {
     pub fn new(mppt: Mppt, converter: Option<Converter>) -> Self {
-        let stage = Stage { converter, ..Stage::default() };
-        Self { stage, mppt, power: 0.0, energy: 0.0, charge: 0.0, standby: 0.0 }
+        Self {
+            stage: Stage::new(converter),
+            mppt,
+            power: 0.0,
+            energy: 0.0,
+            charge: 0.0,
+            standby: 0.0,
+        }
     }
 
     /// Hands the tracker's setpoint to the stage. The power limit adds `lift` (V).
@@ -219,31 +226,34 @@ impl Inverter {
     fn slow_step(&mut self, now: u64, circuit: &Circuit, step: &Step) -> Result<(), TrackerFault> {
         let dt = (now - std::mem::replace(&mut self.last_slow_step, now)) as f64 * NANOSECOND;
         let Nameplate { rated_dc_power, v_dc_rated, inputs, .. } = self.nameplate;
-        let (mut power, mut highest) = (0.0, 0.0_f64);
+        // The next tick waits for all that follows from the power, so none of that divides.
+        let (per_rated, per_filter) = (rated_dc_power.recip(), (POWER_FILTER + dt).recip());
+        let (mut power, mut highest) = (0.0, 0.0);
         for Input { stage, power: filtered, energy, charge, standby, .. } in &mut self.inputs {
             if let Some(converter) = &mut stage.converter {
                 let delivered = stage.integrals.i_out;
                 converter.charge(delivered - std::mem::replace(charge, delivered), dt);
             }
             let gained = stage.integrals.p - std::mem::replace(energy, stage.integrals.p);
-            *filtered += (gained - *filtered * dt) / (POWER_FILTER + dt);
+            *filtered += (gained - *filtered * dt) * per_filter;
             power += *filtered;
-            highest = highest.max(stage.v);
-            let overload = OVERLOAD * rated_dc_power.max(self.ac.dc_limit) / inputs as f64;
-            stage.most_drawn = (overload / stage.v).min(circuit.device_current);
+            highest = fast_max(stage.v, highest);
+            let overload = OVERLOAD * fast_max(self.ac.dc_limit, rated_dc_power);
+            stage.most_drawn =
+                fast_min(overload / (inputs as f64 * stage.v), circuit.device_current);
             *standby = STANDBY * circuit.rated_conductance * stage.v;
             stage.ripple =
                 stage.hold.filter(|_| self.ripple > 0.0 && !self.held).map_or(0.0, |v| {
-                    let amplitude = self.ripple * v * *filtered * inputs as f64 / rated_dc_power;
-                    amplitude * circuit.ripple_admittance(step, *filtered / (v * v))
+                    let amplitude = self.ripple * v * inputs as f64 * per_rated * *filtered;
+                    amplitude * circuit.ripple_admittance(step, *filtered * (v * v).recip())
                 });
         }
-        let excess = (power - self.ac.dc_limit) / rated_dc_power;
+        let excess = (power - self.ac.dc_limit) * per_rated;
         let excess = match self.ripple > 0.0 {
-            true => self.notch.pass(excess.max(-0.1), dt, self.nameplate.ripple_period()),
+            true => self.notch.pass(fast_max(excess, -0.1), dt, self.nameplate.ripple_period()),
             false => excess,
         };
-        self.lift = (self.lift + LIMIT_GAIN * v_dc_rated * excess * dt).max(0.0);
+        self.lift = fast_max(self.lift + LIMIT_GAIN * v_dc_rated * dt * excess, 0.0);
         if !self.held {
             self.start_or_stop(now, dt, power, highest)?;
         }

@@ -7,14 +7,12 @@ use rtrb::{Consumer, Producer, RingBuffer};
 use super::tracker_log::TrackerLog;
 use crate::environment::RigCommand;
 use crate::error::{Error, Result};
-use crate::rt::Stop;
-use crate::tracker::{Interrupt, TrackerFault};
+use crate::tracker::TrackerFault;
 
 /// The outside end.
 pub struct Remote {
     orders: Producer<RigCommand>,
     tracker_fault: Arc<OnceLock<TrackerFault>>,
-    pub(super) interrupt: Interrupt,
     /// The time between the tracker's steps, s.
     pub tracker_period: f64,
     /// What the first input's tracker logs, if it does.
@@ -39,7 +37,6 @@ impl Remote {
             Self {
                 orders,
                 tracker_fault: tracker_fault.clone(),
-                interrupt: Interrupt::default(),
                 tracker_period: f64::INFINITY,
                 log: None,
                 takes_orders: true,
@@ -54,30 +51,15 @@ impl Remote {
         self.orders.push(order).map_err(|_| Error::broken("the simulated rig takes no more orders"))
     }
 
-    /// After `stop` is requested, a tracker's process is no longer waited for.
-    pub fn stop_waiting_on(&self, stop: &Stop) {
-        let _ = self.interrupt.set(stop.clone());
-    }
-
-    /// What the device could not do as `tracker` asked, with ticks of `tick` (s).
-    pub fn warnings(&self, tracker: &str, tick: f64) -> impl Iterator<Item = String> + use<> {
-        let period = self.tracker_period;
-        let slowed = (period < 0.999 * tick).then(|| {
-            format!(
-                "{tracker} has a period of {period} s, but steps only once a tick, every {} s; \
-                 raise the rate to {:.0} Hz or more",
-                tick as f32,
-                period.recip().ceil(),
-            )
-        });
-        let clamped = self.beyond_window.get().map(|(asked, top)| {
+    /// What the device could not do as `tracker` asked.
+    pub fn warning(&self, tracker: &str) -> Option<String> {
+        self.beyond_window.get().map(|(asked, top)| {
             format!(
                 "{tracker} asked for {} V, above the MPPT window, and was held at {} V; to read \
                  the open-circuit voltage it must ask for open circuit",
                 *asked as f32, *top as f32,
             )
-        });
-        slowed.into_iter().chain(clamped)
+        })
     }
 
     /// Why the device's tracker gave up, if it has.

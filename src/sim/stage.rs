@@ -5,8 +5,8 @@
 use std::hint::cold_path;
 
 use super::circuit::{Circuit, Step};
-use super::converter::{Converter, Node};
-use super::direct::Tangent;
+use super::converter::{Converter, Node, State};
+use super::direct::{Impedance, Tangent};
 use crate::number::{fast_max, fast_min};
 use crate::sample::StageSample;
 
@@ -31,9 +31,9 @@ impl Integrals {
     }
 
     #[inline(always)]
-    pub(super) fn add_output(&mut self, length: f64, converter: &Converter) {
-        self.v_out += length * converter.state.v_out;
-        self.i_out += length * converter.i_out();
+    pub(super) fn add_output(&mut self, length: f64, converter: &State) {
+        self.v_out += length * converter.v_out;
+        self.i_out += length * converter.i_out;
     }
 }
 
@@ -73,13 +73,20 @@ pub struct Stage {
     pub integrals: Integrals,
     /// The device's filtered current, A.
     pub(super) filtered: f64,
-    /// The curve at `v`, where the input hangs straight on it.
+    /// Where the input hangs straight on its array: the curve at `v`, the impedance that its
+    /// steps assume, and the ripple's phase as cosine and sine.
     pub(super) array: Tangent,
+    pub(super) impedance: Impedance,
+    pub(super) phase: (f64, f64),
     /// The setpoint in force, and whether the tracker has paused.
     pub(super) command: StageSample,
 }
 
 impl Stage {
+    pub fn new(converter: Option<Converter>) -> Self {
+        Self { converter, phase: (1.0, 0.0), ..Self::default() }
+    }
+
     /// Advances by one step. `wave` is the ripple's sine.
     #[inline(always)]
     pub fn advance(&mut self, source: &mut impl Source, _: &Circuit, step: &Step, wave: f64) {
@@ -107,18 +114,20 @@ impl Stage {
         let Some(converter) = &mut self.converter else { return 0.0 };
         let resistance = step.per_capacitance;
         let input = Node { voltage: self.v + resistance * self.i, resistance };
-        converter.state = converter.next(step.length, input);
-        self.integrals.add_output(step.length, converter);
-        converter.state.drawn
+        let state = converter.advance(step.length, input);
+        self.integrals.add_output(step.length, &state);
+        state.drawn
     }
 
     /// What a sample notes of it.
     #[inline(always)]
     pub fn sample(&self) -> StageSample {
-        self.converter.as_ref().map_or(self.command, |converter| StageSample {
-            v_out: converter.state.v_out as f32,
-            i_out: converter.i_out() as f32,
-            ..self.command
-        })
+        self.converter.as_ref().map_or(self.command, |it| self.sample_at(&it.state))
+    }
+
+    /// The same, with its converter in `state`.
+    #[inline(always)]
+    pub(super) fn sample_at(&self, state: &State) -> StageSample {
+        StageSample { v_out: state.v_out as f32, i_out: state.i_out as f32, ..self.command }
     }
 }

@@ -2,18 +2,17 @@
 //! or control law between them. It shares the clocks, the planner and the analyser with the first.
 
 mod board;
-
-use std::hint::cold_path;
+mod steps;
 
 pub use board::BoardLoop;
 
 use crate::daq::{AdcCode, DaqFault, DcChannels, InputScale, Layout, OutputScale};
 use crate::emulator::{Program, ProgramReceiver, ProgramSender, Rig, Trip};
-use crate::sample::{Aux, DcSample, Flags, MAX_INPUTS, NANOSECOND, Sample, each_input};
+use crate::sample::{Aux, Flags, MAX_INPUTS, NANOSECOND, Sample};
 use crate::sim::{
-    AcSensors, Circuit, DeviceParts, DirectStep, FakeSettings, Input, Inverter, Remote, Step, TOP,
-    Tangent, dc_sensor,
+    AcSensors, Circuit, DeviceParts, FakeSettings, Inverter, Remote, Step, TOP, dc_sensor,
 };
+use steps::{Steps, follow_curve};
 
 /// The circuit advances in steps of at most this, s...
 const LONGEST_STEP: f64 = 125e-6;
@@ -45,34 +44,10 @@ pub struct Simulator {
     stall_limit: f64,
     /// V.
     v_rated: f64,
-    /// The ripple's phase, as cosine and sine.
-    phase: (f64, f64),
     /// When the last tick ran, and when the device next needs attention, ns.
     last: u64,
     next_event: u64,
     sequence: u64,
-}
-
-/// How one interval between ticks is divided.
-#[derive(Clone, Copy)]
-struct Steps {
-    /// ns.
-    interval: u64,
-    count: u64,
-    each: DirectStep,
-    /// The ripple's turn in each, as cosine and sine.
-    turn: (f64, f64),
-}
-
-impl Steps {
-    /// `longest` is in s and `v_rated` in V.
-    fn new(circuit: &Circuit, interval: u64, longest: f64, v_rated: f64) -> (Self, Step) {
-        let seconds = interval.max(1) as f64 * NANOSECOND;
-        let count = (seconds / longest - 1e-9).ceil().max(1.0);
-        let step = Step { gain: circuit.loop_gain(), ..circuit.step(seconds / count) };
-        let each = DirectStep::new(circuit, step.length, v_rated);
-        (Self { interval, count: count as u64, each, turn: step.turn }, step)
-    }
 }
 
 impl Simulator {
@@ -86,74 +61,77 @@ impl Simulator {
         stopwatch: impl Fn() -> u64,
     ) -> Result<(), Trip> {
         let began = stopwatch();
-        if self.programs.take_next(&mut self.program) {
-            self.begin_program();
-        }
-        let interval = now - std::mem::replace(&mut self.last, now);
-        self.sequence += 1;
-        (sample.time, sample.sequence, sample.program) = (now, self.sequence, self.program.number);
-        if interval != self.steps.interval {
-            self.divide(interval)?;
-        }
-        for _ in 1..self.steps.count {
-            cold_path();
-            self.inner_step(now, sample);
-        }
-        self.step(now, sample);
-        if now >= self.next_event {
-            self.service(now)?;
-        }
-        sample.aux[Aux::AcPower.index()] = self.ac_power;
-        if self.ac_sensors.is_some() {
-            self.read_ac_sensors(now, sample);
-        }
+        self.ticks(now, 1, std::slice::from_mut(sample)).map_err(|(_, trip)| trip)?;
         sample.compute = (stopwatch() - began) as u32;
         Ok(())
     }
 
-    /// Advances every input by one step along its curve at `now` (ns).
-    #[inline(always)]
-    fn step(&mut self, now: u64, sample: &mut Sample) {
-        let ((cosine, sine), turn) = (self.phase, self.steps.turn);
-        self.phase = (cosine * turn.0 - sine * turn.1, sine * turn.0 + cosine * turn.1);
-        let t = now - self.program_start;
-        let mut flags = self.flags;
-        each_input(
-            &mut self.inverter.inputs,
-            #[inline(always)]
-            |n, Input { stage, .. }| {
-                let noted = stage.follow(
-                    &self.steps.each,
-                    sine,
-                    #[inline(always)]
-                    |v| {
-                        let curve = self.program.point(n, t, v, &mut flags);
-                        let (i, conductance, v_oc) = (curve.i, curve.conductance, curve.v_oc);
-                        if !self.is_on[n] {
-                            cold_path();
-                            return (Tangent::default(), curve.noted);
-                        }
-                        (Tangent { i, conductance, v_oc }, curve.noted)
-                    },
-                );
-                let (v, i) = (stage.v as f32, stage.i as f32);
-                sample.dc[n] = DcSample { v, i, i_curve: i, stage: stage.sample(), ..noted };
-            },
-        );
-        sample.flags = flags;
+    /// Runs a tick for each of `samples`: the first at `now`, and the others `period` apart (ns).
+    /// A trip comes with the number of its tick.
+    pub fn ticks(
+        &mut self,
+        mut now: u64,
+        period: u64,
+        samples: &mut [Sample],
+    ) -> Result<(), (usize, Trip)> {
+        if self.programs.take_next(&mut self.program) {
+            self.begin_program();
+        }
+        let mut done = 0;
+        while done < samples.len() {
+            if now - self.last != self.steps.interval {
+                self.divide(now, &mut samples[done]).map_err(|trip| (done, trip))?;
+            }
+            let count = self.stretch(now, period, &mut samples[done..]);
+            (done, now) = (done + count, self.last + period);
+            let last = &mut samples[done - 1];
+            if self.last >= self.next_event {
+                self.service(self.last).map_err(|trip| (done - 1, trip))?;
+                last.aux[Aux::AcPower.index()] = self.ac_power;
+            }
+            if self.ac_sensors.is_some() {
+                self.read_ac_sensors(self.last, last);
+            }
+        }
+        Ok(())
     }
 
-    #[inline(never)]
-    fn inner_step(&mut self, now: u64, sample: &mut Sample) {
-        self.step(now, sample);
+    /// Runs the ticks from `now` on, `period` apart (ns), until the device needs attention, a curve
+    /// ends or `samples` are full. Says how many those were.
+    #[inline(always)]
+    fn stretch(&mut self, now: u64, period: u64, samples: &mut [Sample]) -> usize {
+        let (t, mut flags) = (now - self.program_start, self.flags);
+        let mut length = self.next_event.saturating_add(period - 1).saturating_sub(now);
+        for feed in &mut self.program.feeds {
+            length = length.min(feed.move_to(t, &mut flags).saturating_sub(t));
+        }
+        let is_single = period != self.steps.interval || self.ac_sensors.is_some();
+        let count = if is_single { 1 } else { samples.len().min((length / period) as usize + 1) };
+        let samples = &mut samples[..count];
+        for (sample, n) in samples.iter_mut().zip(0..) {
+            (sample.time, sample.sequence) = (now + n * period, self.sequence + n + 1);
+            (sample.program, sample.flags) = (self.program.number, flags);
+            sample.aux[Aux::AcPower.index()] = self.ac_power;
+        }
+        self.sequence += count as u64;
+        self.last = now + (count as u64 - 1) * period;
+        for (n, input) in self.inverter.inputs.iter_mut().enumerate() {
+            follow_curve(
+                &mut input.stage,
+                self.program.feeds.get_mut(n),
+                &self.steps,
+                t,
+                samples,
+                n,
+            );
+        }
+        count
     }
 
     /// All that happens less often than every tick.
     #[inline(never)]
     fn service(&mut self, now: u64) -> Result<(), Trip> {
-        // Rounding would otherwise let the phasor's length drift.
-        let correction = 1.5 - 0.5 * (self.phase.0 * self.phase.0 + self.phase.1 * self.phase.1);
-        self.phase = (self.phase.0 * correction, self.phase.1 * correction);
+        self.inverter.inputs.iter_mut().for_each(|input| input.stage.restore_phase());
         let serviced = self.inverter.service(now, &self.circuit, &self.usual_step);
         self.next_event =
             serviced.map_err(|fault| Trip::Daq(DaqFault { what: fault.0, errno: 0 }))?;
@@ -191,13 +169,17 @@ impl Simulator {
         }
     }
 
+    /// Divides the time until `now` (ns) into steps. A stall is noted in `sample`.
     #[cold]
-    fn divide(&mut self, interval: u64) -> Result<(), Trip> {
+    fn divide(&mut self, now: u64, sample: &mut Sample) -> Result<(), Trip> {
+        let interval = now - self.last;
         let gap = interval as f64 * NANOSECOND;
         if gap > self.stall_limit {
+            (sample.time, sample.sequence) = (now, self.sequence + 1);
             return Err(Trip::Stall { gap, limit: self.stall_limit });
         }
-        self.steps = Steps::new(&self.circuit, interval, self.longest_step, self.v_rated).0;
+        let stage = &self.inverter.inputs[0].stage;
+        self.steps = Steps::new(&self.circuit, stage, interval, self.longest_step, self.v_rated);
         Ok(())
     }
 
@@ -241,7 +223,9 @@ impl Simulator {
         let ringing = settings.converter(&device).map_or(0.0, |it| it.fastest_rate());
         let longest_step = LONGEST_STEP.min(LARGEST_TURN / ringing);
         let (inverter, circuit, remote) = parts.assemble(settings);
-        let (steps, usual_step) = Steps::new(&circuit, rig.period, longest_step, device.v_dc_rated);
+        let stage = &inverter.inputs[0].stage;
+        let steps = Steps::new(&circuit, stage, rig.period, longest_step, device.v_dc_rated);
+        let usual_step = Step { gain: circuit.loop_gain(), ..circuit.step(steps.length()) };
         let (sender, programs) = ProgramSender::new();
         let simulator = Self {
             inverter,
@@ -260,7 +244,6 @@ impl Simulator {
             longest_step,
             stall_limit: rig.limits.stall,
             v_rated: device.v_dc_rated,
-            phase: (1.0, 0.0),
             last: 0,
             next_event: 0,
             sequence: 0,

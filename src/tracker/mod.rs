@@ -22,7 +22,7 @@ mod variable_step;
 
 #[cfg(feature = "python")]
 pub use external::{Callee, WORDS, setpoint_of};
-pub use external::{Function, Interrupt, host_plugin_if_asked};
+pub use external::{Function, host_plugin_if_asked};
 pub use interface::{
     MOST_LOGGED, Measurement, PowerStage, Setpoint, SetpointKind, Start, Tracker, TrackerFault,
 };

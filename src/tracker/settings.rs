@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::external::{Call, External, Function, Interrupt};
+use super::external::{Call, External, Function};
 use super::keys::Keys;
 use super::{
     SetpointKind, Tracker, dp_perturb_observe, extremum_seeking, fixed_voltage, fractional_voc,
@@ -12,6 +12,7 @@ use super::{
 };
 use crate::device::Nameplate;
 use crate::error::{Error, Result};
+use crate::rt::Stop;
 
 #[derive(Clone, Copy)]
 enum Algorithm {
@@ -154,13 +155,13 @@ impl TrackerSettings {
         SetpointKind::ALL.into_iter().find(is_named).unwrap_or(SetpointKind::Voltage)
     }
 
-    /// A new tracker for one input, from a resolved table. `interrupt` ends its waits.
-    pub fn build(&self, context: TrackerContext, interrupt: Interrupt) -> Result<Box<dyn Tracker>> {
+    /// A new tracker for one input, from a resolved table. `stop` ends its waits.
+    pub fn build(&self, context: TrackerContext, stop: &Stop) -> Result<Box<dyn Tracker>> {
         let mut keys = self.keys(context.seed)?;
         match choose_algorithm(&mut keys)?.1 {
             Algorithm::BuiltIn(configure) => configure(&mut keys),
             Algorithm::External(configure) => {
-                configure(&mut keys, Path::new("."))?.launch(context.wall_clock, interrupt)
+                configure(&mut keys, Path::new("."))?.launch(context.wall_clock, stop.clone())
             }
             Algorithm::Python => {
                 Call::configure(&mut keys, self.function.as_ref())?.launch(context.wall_clock)

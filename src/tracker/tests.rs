@@ -36,7 +36,7 @@ fn resolved(table: &str) -> crate::Result<(TrackerSettings, Vec<String>)> {
 /// The mean voltage (V) of the last 4 s of 30.
 fn resting_voltage(table: &str, stage: PowerStage, current: fn(f64) -> f64) -> f64 {
     let context = TrackerContext { seed: 1, wall_clock: false };
-    let mut tracker = resolved(table).unwrap().0.build(context, Interrupt::default()).unwrap();
+    let mut tracker = resolved(table).unwrap().0.build(context, &crate::Stop::default()).unwrap();
     let mut setpoint = tracker.start(Start { stage, ..Start::new(V_OC, 150.0, 520.0) });
     let (mut v, mut last) = (V_OC, Vec::new());
     for step in 1..=(30.0 / tracker.period()) as usize {
@@ -89,7 +89,7 @@ fn fractional_voc_follows_a_new_open_circuit_voltage() {
     let settings =
         resolved("algorithm = 'fractional-voc'\nfraction = 0.75\ninterval = 1").unwrap().0;
     let mut tracker = settings
-        .build(TrackerContext { seed: 1, wall_clock: false }, Interrupt::default())
+        .build(TrackerContext { seed: 1, wall_clock: false }, &crate::Stop::default())
         .unwrap();
     assert_eq!(tracker.start(Start::new(500.0, 150.0, 480.0)), Setpoint::Voltage(375.0));
     let mut answer = |v| tracker.step(Measurement::new(0.0, v, 0.0)).unwrap();

@@ -131,6 +131,22 @@ fn ctrl_c_does_not_wait_for_a_hung_tracker() {
 }
 
 #[test]
+fn ctrl_c_does_not_wait_for_a_library_that_hangs_while_it_is_loaded() {
+    let lab = Lab::new();
+    let hangs = "#include <stdio.h>\n#include <unistd.h>\n\
+                 __attribute__((constructor)) void hang(void) { fopen(\"hung\", \"w\"); sleep(100); }";
+    compile(&lab, "t.so", hangs);
+    lab.write("b.toml", "[tracker]\nalgorithm = 'plugin'\nlibrary = 't.so'\ntimeout = 30");
+    let child = lab.command("run b.toml --virtual").stderr(Stdio::piped()).spawn().unwrap();
+    for _ in (0..3000).take_while(|_| !lab.path("hung").exists()) {
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    kill(Pid::from_raw(child.id().cast_signed()), Signal::SIGINT).unwrap();
+    let stderr = child.wait_with_output().unwrap().stderr;
+    assert_mentions(&String::from_utf8_lossy(&stderr), &["stopped on request"]);
+}
+
+#[test]
 fn modules_at_their_own_temperatures_add_their_voltages() {
     let lab = Lab::new();
     let module = "[array]\nmodel = 'single-diode'\nphotocurrent = 9\nsaturation_current = 1e-10\n\

@@ -182,6 +182,7 @@ fn steady_errors_are_trimmed_and_neither_ripple_nor_noise_is_rectified() {
         ("weather.irradiance=50 fake.sensor_noise=1", "fake.noise=11"),
         ("tracker.algorithm=global-scan tracker.interval=8", "supply.lag=0.005"),
         ("", "fake.supply=lab"),
+        ("device.inputs=2 device.grid_frequency=60 fake.ripple=0.03", "fake.supply=lab"),
         ("", "supply.programming=voltage supply.lag=0.001"),
     ];
     for (device, rig) in cases {

@@ -56,9 +56,11 @@ impl Cutter {
             self.sums.add(&last_for(-overhang * NANOSECOND), inputs);
         }
         complete(self.began, &self.sums);
-        (self.began, self.sums) = match is_shared {
-            true => (self.began + self.length, last_for(overhang * NANOSECOND)),
-            false => (end, Sums::default()),
-        };
+        if is_shared {
+            (self.began, self.sums) = (self.began + self.length, last_for(overhang * NANOSECOND));
+        } else {
+            self.began = end;
+            self.sums.clear(inputs);
+        }
     }
 }

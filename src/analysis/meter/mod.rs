@@ -170,6 +170,8 @@ pub struct Meter {
     /// ns.
     start: u64,
     timing: TimingFold,
+    /// Of the latest piece of samples. It is kept here to spare clearing it.
+    part: Sums,
     bin: Cutter,
     row: Cutter,
     rows: Vec<Row>,
@@ -194,6 +196,7 @@ impl Meter {
             setup,
             start: start.time,
             timing: TimingFold::new(setup.period, setup.pace, start),
+            part: Sums::default(),
             bin: Cutter::new(BIN * ripple_period, start.time),
             row: Cutter::new(row_length, start.time),
             rows: Vec::new(),
@@ -242,10 +245,10 @@ impl Meter {
     #[inline(always)]
     fn fold(&mut self, samples: &[Sample], since: u64) {
         let end = samples.last().map_or(since, |sample| sample.time);
-        let period = self.setup.period;
+        let (period, has_rig) = (self.setup.period, !self.setup.rig.is_ideal);
         let is_even =
             self.setup.pace == Pace::Virtual && end - since == period * samples.len() as u64;
-        let (mut part, mut flags) = (Sums::default(), Flags::default());
+        let (part, mut flags) = (&mut self.part, Flags::default());
         for (input, conformity) in (0..MAX_INPUTS).zip(&mut self.conformity) {
             let (mut last, stray);
             (stray, flags) = if is_even {
@@ -256,7 +259,7 @@ impl Meter {
                     seconds(sample.time - std::mem::replace(&mut last, sample.time))
                 })
             };
-            if !flags.has(Flags::OUTPUT_LOW) {
+            if has_rig && !flags.has(Flags::OUTPUT_LOW) {
                 conformity.push(samples, input, part.dt, stray);
             }
         }
@@ -282,11 +285,13 @@ impl Meter {
             sums
         };
         let end = end as i64 as f64;
-        self.bin.add(&part, inputs, end, last_for, |_, bin| {
+        self.bin.add(part, inputs, end, last_for, |_, bin| {
             self.scorer.push(bin);
-            self.audit.push(bin, &mut self.conformity);
+            if has_rig {
+                self.audit.push(bin, &mut self.conformity);
+            }
         });
-        self.row.add(&part, inputs, end, last_for, |began, row| {
+        self.row.add(part, inputs, end, last_for, |began, row| {
             self.rows.push(row.row(since_start(began, self.start)))
         });
     }
@@ -337,12 +342,12 @@ impl Meter {
         let curve_error = errors.max_by(|a, b| a.rms.total_cmp(&b.rms)).unwrap_or_default();
         let noise = self.conformity.iter().map(Conformity::noise).fold(0.0, f64::max)
             / (timing.ticks.max(1) as f64).sqrt();
-        let rig = self.audit.verdict(noise);
+        let (rig, is_lit) = (self.audit.verdict(noise), scorer.energies().1 > 0.0);
         let quality = Quality {
             rig_faults: rig.faults.len(),
             invalid_because: [self.faults(&timing), rig.faults].concat(),
             curve_error,
-            rig_error: rig.error,
+            rig_error: rig.error.or((self.setup.rig.is_ideal && is_lit).then_some(0.0)),
             glitches: self.glitches,
             rig_warnings: rig.warnings,
             tracker_warnings: (TRACKER_FAULTS..OF_THE_TRACKER.len())
@@ -394,9 +399,17 @@ impl Meter {
 /// Cuts `samples`, which follow one at `since` (ns), wherever a bin or a row ends.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 fn fold_pieces(meter: &mut Meter, mut samples: &[Sample], mut since: u64) {
+    let mut last = 0;
     while !samples.is_empty() {
-        let cut = fast_min(meter.bin.last_after(), meter.row.last_after()) as u64;
-        let last = samples.partition_point(|sample| sample.time <= cut).min(samples.len() - 1);
+        let cut = fast_min(meter.bin.last_after(), meter.row.last_after()) as i64 as u64;
+        // Most pieces are as long as the one before.
+        let is_as_before = matches!(
+            samples.get(usize::wrapping_sub(last, 1)..=last),
+            Some([inside, beyond]) if inside.time <= cut && beyond.time > cut
+        );
+        if !is_as_before {
+            last = samples.partition_point(|sample| sample.time <= cut).min(samples.len() - 1);
+        }
         let (piece, rest) = samples.split_at(last + 1);
         meter.fold(piece, since);
         (samples, since) = (rest, piece[last].time);

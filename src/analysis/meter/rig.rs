@@ -25,13 +25,15 @@ const MORE_THAN_A_START: u64 = 12;
 /// What a meter must know to judge the rig.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RigFacts {
+    /// There is no rig: the curve feeds the device directly.
+    pub is_ideal: bool,
     /// Of one input, A.
     pub current_limit: f64,
     /// The device's, and what the rig adds to it, F.
     pub device_capacitance: f64,
     pub added_capacitance: f64,
     pub is_programmed_by_voltage: bool,
-    /// s, where the bench states it; infinite for a device that holds one voltage.
+    /// s, where it is known; infinite for a device that holds one voltage.
     pub tracker_period: Option<f64>,
     /// The sensors' expanded uncertainty of an efficiency; 0 where it is not stated.
     pub uncertainty: f64,

@@ -8,6 +8,7 @@
 use std::f64::consts::TAU;
 
 use super::rig::BINS;
+use crate::number::four;
 
 /// `k` of EN 50530's c-Si curve.
 const CURVATURE: f64 = 5.6;
@@ -16,6 +17,8 @@ const SMALLEST_MOVE: f64 = 2e-4;
 /// ...and by this share of the recent changes, which fade by `FADING` each period.
 const RINGING: f64 = 0.4;
 const FADING: f64 = 0.95;
+/// A voltage whose means differ by less than this share (rms) stands still, and shows no tilt.
+const STILL: f64 = 5e-5;
 /// A move counts for at most this share of the voltage, so that a start or a scan does not drown
 /// the steps.
 const LARGEST_WEIGHT: f64 = 0.02;
@@ -128,7 +131,8 @@ impl TiltInMotion {
     }
 
     pub fn tilt(&self) -> f64 {
-        if self.squares > 0.0 { self.in_phase.hypot(self.out_of_phase) / self.squares } else { 0.0 }
+        let is_moving = self.squares > self.count as f64 * STILL * STILL;
+        if is_moving { self.in_phase.hypot(self.out_of_phase) / self.squares } else { 0.0 }
     }
 }
 
@@ -172,7 +176,7 @@ impl HiddenRipple {
     pub fn push(&mut self, bin: usize, v: f64, error: f64) {
         let (cosine, sine) = self.turns[bin];
         let more = [v * cosine, v * sine, error * cosine, error * sine];
-        self.sums = std::array::from_fn(|k| self.sums[k] + more[k]);
+        self.sums = four(|k| self.sums[k] + more[k]);
     }
 
     /// Ends a period with the maximum at `v_mp` (V), and `available` (J) on offer.

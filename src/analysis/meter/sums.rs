@@ -1,7 +1,9 @@
 //! Integrals over a stretch of samples. Each sample stands for the time since the one before it.
 
-use crate::number::fast_max;
-use crate::sample::{Aux, Flags, Interval, MAX_INPUTS, NANOSECOND, Sample, StageSample};
+use crate::number::{fast_max, four};
+use crate::sample::{
+    Aux, Flags, Interval, MAX_INPUTS, NANOSECOND, Sample, StageSample, each_input,
+};
 
 /// The time integrals of one input's quantities.
 #[derive(Clone, Copy, Debug, Default)]
@@ -63,7 +65,7 @@ impl InputSums {
         self.p += other.p;
         self.p_mp += other.p_mp;
         self.v_mp += other.v_mp;
-        self.stage = std::array::from_fn(|k| self.stage[k] + other.stage[k]);
+        self.stage = four(|k| self.stage[k] + other.stage[k]);
         self.i_excess += other.i_excess;
         self.p_excess += other.p_excess;
     }
@@ -96,31 +98,33 @@ impl Sums {
         unit: f64,
         mut weight: impl FnMut(&Sample) -> f64,
     ) -> (Stray, Flags) {
-        let (mut plain, mut products, mut furthest) = ([0.0; 8], [0.0; 4], 0.0);
-        let (mut total, mut p_excess, mut flags) = (0.0, 0.0, Flags::default());
-        let mut stage = [0.0; 4];
+        // Groups of four, each of which fits a vector register.
+        let [mut measured, mut noted, mut stage, mut products] = [[0.0; 4]; 4];
+        let (mut i_excess, mut ac_power, mut furthest) = (0.0, 0.0, 0.0);
+        let (mut total, mut flags) = (0.0, Flags::default());
         for sample in samples {
             let (weight, dc) = (weight(sample), &sample.dc[input]);
+            let add = |sums: &mut [f64; 4], values: [f64; 4]| {
+                *sums = four(|k| sums[k] + weight * values[k]);
+            };
+            let wide = |values: [f32; 4]| four(|k| f64::from(values[k]));
+            let values @ [v, i, i_curve, _] = wide([dc.v, dc.i, dc.i_curve, dc.p_mp]);
             // The supply cannot sink, so past open circuit no current is the right current.
-            let i_curve = if dc.i_curve > 0.0 { dc.i_curve } else { 0.0 };
-            let values =
-                [dc.v, dc.i, i_curve, dc.p_mp, dc.v_mp, dc.i_sc, dc.irradiance, dc.temperature]
-                    .map(f64::from);
-            let [v, i, i_curve, ..] = values;
-            let error = i - i_curve;
-            p_excess += weight * v * error;
-            let more = [v * v, v * i, error * error, sample.aux[Aux::AcPower.index()].into()];
-            plain = std::array::from_fn(|k| plain[k] + weight * values[k]);
-            products = std::array::from_fn(|k| products[k] + weight * more[k]);
-            let noted = dc.stage.into_array().map(f64::from);
-            stage = std::array::from_fn(|k| stage[k] + weight * noted[k]);
-            furthest = fast_max(furthest, more[2]);
+            let error = i - fast_max(i_curve, 0.0);
+            add(&mut measured, values);
+            add(&mut noted, wide([dc.v_mp, dc.i_sc, dc.irradiance, dc.temperature]));
+            add(&mut stage, wide(dc.stage.into_array()));
+            add(&mut products, [v * v, v * i, v * error, error * error]);
+            i_excess += weight * error;
+            ac_power += weight * f64::from(sample.aux[Aux::AcPower.index()]);
+            furthest = fast_max(furthest, error * error);
             total += weight;
             flags.0 |= sample.flags.0;
         }
-        let [v, i, i_curve, p_mp, v_mp, i_sc, irradiance, temperature] =
-            plain.map(|sum| sum * unit);
-        let [v_squared, p, squared, ac_power] = products.map(|sum| sum * unit);
+        let scaled = |sums: [f64; 4]| four(|k| sums[k] * unit);
+        let ([v, i, _, p_mp], [v_squared, p, p_excess, squared]) =
+            (scaled(measured), scaled(products));
+        let [v_mp, i_sc, irradiance, temperature] = scaled(noted);
         self.dc[input] = InputSums {
             v,
             v_squared,
@@ -128,13 +132,13 @@ impl Sums {
             p,
             p_mp,
             v_mp,
-            stage: stage.map(|sum| sum * unit),
-            i_excess: i - i_curve,
-            p_excess: p_excess * unit,
+            stage: scaled(stage),
+            i_excess: i_excess * unit,
+            p_excess,
         };
         if input == 0 {
             (self.dt, self.irradiance, self.temperature, self.ac_power) =
-                (total * unit, irradiance, temperature, ac_power);
+                (total * unit, irradiance, temperature, ac_power * unit);
         }
         (Stray { squared, furthest_squared: furthest, i_sc }, flags)
     }
@@ -161,13 +165,19 @@ impl Sums {
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    pub fn clear(&mut self, inputs: usize) {
+        (self.dt, self.irradiance, self.temperature, self.ac_power) = (0.0, 0.0, 0.0, 0.0);
+        each_input(&mut self.dc[..inputs], |_, sums| *sums = InputSums::default());
+    }
+
+    #[inline(always)]
     pub fn add(&mut self, other: &Self, inputs: usize) {
         self.dt += other.dt;
         self.irradiance += other.irradiance;
         self.temperature += other.temperature;
         self.ac_power += other.ac_power;
-        self.dc.iter_mut().zip(&other.dc).take(inputs).for_each(|(sum, part)| sum.add(part));
+        each_input(&mut self.dc[..inputs], |n, sums| sums.add(&other.dc[n]));
     }
 
     /// The means, as a row that begins at `t` (s).

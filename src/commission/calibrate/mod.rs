@@ -29,7 +29,7 @@ const FAR: f64 = 0.15;
 /// The bench's channels. No card is opened to find them.
 pub fn ports(bench: &Bench) -> Result<Vec<Port>> {
     if bench.offers().models_device {
-        return Ok(OpenRig::new(bench, Clock::Virtual)?.layout().ports());
+        return Ok(OpenRig::new(bench, Clock::Virtual, &Stop::default())?.layout().ports());
     }
     Ok(bench
         .settings
@@ -60,7 +60,7 @@ impl Comparison<'_> {
                 .cure("give its readings in a file, with --readings"));
         }
         let clock = if is_modelled { Clock::Virtual } else { Clock::Wall };
-        let mut passes = Pass::all(&bench.rig, &OpenRig::layout_of(bench, clock)?, points);
+        let mut passes = Pass::all(&bench.rig, &OpenRig::layout_of(bench, clock, stop)?, points);
         passes.retain(|pass| match wanted {
             [] => !matches!(pass.sensor, Port::Aux(_)),
             _ => wanted.iter().any(|&port| port == pass.sensor || Some(port) == pass.output),
@@ -69,7 +69,7 @@ impl Comparison<'_> {
         passes.iter().try_for_each(|pass| {
             // No loop runs while the wiring changes, so the stop circuit may be open meanwhile.
             operator.ask(&pass.wiring)?;
-            let session = Session::start(OpenRig::for_commissioning(bench, clock)?, stop)?;
+            let session = Session::start(OpenRig::for_commissioning(bench, clock, stop)?)?;
             Dialogue { bench, operator, session }.take(pass, readings)
         })
     }

@@ -55,7 +55,7 @@ pub fn identify(bench: &Bench, input: usize, clock: Clock, stop: &Stop) -> Resul
         return Err(Error::setting("fake.source", "an ideal source has no supply to identify")
             .cure("leave it out"));
     }
-    let layout = OpenRig::layout_of(bench, clock)?;
+    let layout = OpenRig::layout_of(bench, clock, stop)?;
     if !(1..=layout.dc.len()).contains(&input) {
         return Err(Error::setting(&option("input"), format!("there is no input {input}"))
             .cure(format!("give a number from 1 to {}", layout.dc.len())));

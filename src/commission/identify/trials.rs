@@ -74,7 +74,7 @@ impl<'a> Trials<'a> {
             ))?;
         }
         let mut session =
-            Session::start(OpenRig::for_commissioning(self.bench, self.clock)?, self.stop)?;
+            Session::start(OpenRig::for_commissioning(self.bench, self.clock, self.stop)?)?;
         session.remote().map(|remote| remote.order(order)).transpose()?;
         Ok(session)
     }

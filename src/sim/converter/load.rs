@@ -12,6 +12,8 @@ pub struct Load {
     pub resistance: f64,
     /// Across its terminals, F.
     pub capacitance: f64,
+    /// Its conductance, if a capacitor keeps its current apart from the converter's, A/V.
+    pub behind_capacitor: Option<f64>,
     battery: Option<Battery>,
 }
 
@@ -31,10 +33,13 @@ impl Load {
     /// The settings must be resolved.
     pub fn new(converter: &ConverterSettings, battery: Option<&BatterySettings>) -> Self {
         let resistance = converter.load_resistance.or(battery.and_then(|given| given.resistance));
+        let [resistance, capacitance] =
+            [resistance, converter.output_capacitance].map(Option::unwrap_or_default);
         let mut load = Self {
             voltage: converter.v_out.unwrap_or_default(),
-            resistance: resistance.unwrap_or_default(),
-            capacitance: converter.output_capacitance.unwrap_or_default(),
+            resistance,
+            capacitance,
+            behind_capacitor: (capacitance * resistance > 0.0).then(|| resistance.recip()),
             battery: battery.map(|given| Battery {
                 voltages: given.open_circuit_voltage.clone(),
                 capacity: given.capacity.unwrap_or_default() * SECONDS_PER_HOUR,

@@ -38,11 +38,20 @@ pub struct State {
     /// Out of the switches, before the output capacitor, and into them: the step's means, A.
     pub delivered: f64,
     pub drawn: f64,
+    /// Into the load, A.
+    pub i_out: f64,
+}
+
+impl State {
+    #[inline(always)]
+    pub fn conducts(&self) -> bool {
+        self.current > 0.0
+    }
 }
 
 /// The coefficients for one length of step.
 #[derive(Clone, Copy, Debug, Default)]
-struct Coefficients {
+pub struct Coefficients {
     /// s.
     length: f64,
     /// The voltage that moves a current's mean by 1 A, ohm.
@@ -51,6 +60,20 @@ struct Coefficients {
     coupling: f64,
     /// How far the output goes towards its steady voltage: on average, and by the end.
     output: (f64, f64),
+}
+
+/// What a single inductor's mean current over a step takes from each of its causes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Gains {
+    of_current: f64,
+    /// Of the input's voltage, the output's and the load's own, A/V.
+    of_input: f64,
+    of_output: f64,
+    of_load: f64,
+    /// Of a current that is fed into the input.
+    pub of_fed: f64,
+    /// What the load's own voltage and the power limit take from it, A.
+    fixed: f64,
 }
 
 /// One input's converter and its load.
@@ -76,6 +99,7 @@ pub struct Converter {
     impedance: f64,
     /// The fastest that it moves by itself, 1/s.
     fastest_rate: f64,
+    /// Those that [`Converter::advance`] last used.
     step: Coefficients,
     duty: f64,
     /// `a` and `b` of the module's equation.
@@ -187,74 +211,131 @@ impl Converter {
         self.load.charge(charge, dt);
     }
 
-    /// The current into the load, A.
-    #[inline(always)]
-    pub fn i_out(&self) -> f64 {
-        match self.load.capacitance * self.load.resistance > 0.0 {
-            true => (self.state.v_out - self.load.voltage) / self.load.resistance,
-            false => self.state.delivered,
-        }
-    }
-
     /// Sets its input to `v` (V), as if it had been there for long.
     pub fn precharge(&mut self, v: f64) {
         self.state.coupled = v;
     }
 
-    /// How far `next` lies from the present state, as a swing of the input's voltage, V.
+    /// How far `next` lies from `now`, as a swing of the input's voltage, V.
     #[inline(always)]
-    pub fn distance(&self, next: &State) -> f64 {
-        ((next.current - self.state.current) * self.impedance).abs()
+    pub fn distance(&self, now: &State, next: &State) -> f64 {
+        ((next.current - now.current) * self.impedance).abs()
     }
 
-    /// Its state after `length` (s) on `input`. The step is implicit, and so always stable.
+    /// Advances by `length` (s) on `input`, and gives its new state.
     #[inline(always)]
-    pub fn next(&mut self, length: f64, input: Node) -> State {
+    pub fn advance(&mut self, length: f64, input: Node) -> State {
         if length != self.step.length {
-            self.set_step(length);
+            self.step = self.coefficients(length);
         }
-        let (now, step, (a, b)) = (self.state, self.step, self.shares);
-        let unfed = self.load.voltage - now.v_out;
+        let gains = self.gains(&self.step, input.resistance);
+        self.state = self.next(&self.state, &self.step, input, &gains);
+        self.state
+    }
+
+    /// `a` and `b` of the module's equation.
+    #[inline(always)]
+    pub fn shares(&self) -> (f64, f64) {
+        self.shares
+    }
+
+    /// Whether it has one inductor, whose current nothing but the diode bounds.
+    #[inline(always)]
+    pub fn may_be_continuous(&self) -> bool {
+        self.topology != Topology::Sepic
+            && self.ripple == 0.0
+            && self.current_limit == f64::INFINITY
+    }
+
+    /// For `step` on an input of `resistance` (ohm).
+    #[inline(always)]
+    pub fn gains(&self, step: &Coefficients, resistance: f64) -> Gains {
+        let ((a, b), settled) = (self.shares, step.output.0);
+        let opposed = a * a * resistance + b * b * settled * self.load.resistance;
+        let admittance = (step.inertia + self.resistance + opposed).recip();
+        let mut gains = Gains {
+            of_current: step.inertia * admittance,
+            of_input: a * admittance,
+            of_output: b * (1.0 - settled) * admittance,
+            of_load: b * settled * admittance,
+            of_fed: a * admittance * resistance,
+            fixed: 0.0,
+        };
+        self.refresh(&mut gains);
+        gains
+    }
+
+    /// Brings `gains` up to date with the battery and the power limit.
+    #[inline(always)]
+    pub fn refresh(&self, gains: &mut Gains) {
+        gains.fixed = gains.of_load * self.load.voltage + gains.of_input * self.lift;
+    }
+
+    /// What becomes of `now` in one `step` on `input`, for which it has these `gains`. The step is
+    /// implicit, and so always stable.
+    #[inline(always)]
+    pub fn next(&self, now: &State, step: &Coefficients, input: Node, gains: &Gains) -> State {
+        let lifted = Node { voltage: input.voltage - self.lift, ..input };
         let output = Node {
-            voltage: now.v_out + step.output.0 * unfed,
+            voltage: now.v_out + step.output.0 * (self.load.voltage - now.v_out),
             resistance: step.output.0 * self.load.resistance,
         };
-        let input = Node { voltage: input.voltage - self.lift, ..input };
-        let mut next = if self.topology == Topology::Sepic {
-            self.sepic(input, output)
-        } else {
-            let opposed = a * a * input.resistance + b * b * output.resistance;
-            let admittance = (step.inertia + self.resistance + opposed).recip();
-            let push = step.inertia * now.current - b * output.voltage + a * input.voltage;
-            let mean = push * admittance;
-            let current = now.current + self.onward * (mean - now.current);
-            let free = State { current, drawn: a * mean, delivered: b * mean, ..now };
-            if current > 0.0 && self.ripple == 0.0 && free.drawn <= self.current_limit {
-                free
-            } else {
-                self.bounded(free, input, output)
-            }
-        };
-        next.v_out += step.output.1 * (unfed + self.load.resistance * next.delivered);
-        next
+        if self.topology == Topology::Sepic {
+            return self.feed_load(step, self.sepic(now, step, lifted, output));
+        }
+        let free = self.free(now, Self::free_mean(now, gains, input.voltage));
+        let is_free = free.conducts() && self.ripple == 0.0 && free.drawn <= self.current_limit;
+        self.feed_load(step, if is_free { free } else { self.bounded(now, free, lifted, output) })
     }
 
+    /// A single inductor's mean current (A) over a step from an input at `v` (V), if nothing
+    /// bounds it.
+    #[inline(always)]
+    pub fn free_mean(now: &State, gains: &Gains, v: f64) -> f64 {
+        let opposed = gains.of_output * now.v_out + gains.fixed;
+        (gains.of_current * now.current - opposed) + gains.of_input * v
+    }
+
+    /// What becomes of `now` in one `step` with that `mean` (A).
+    #[inline(always)]
+    pub fn continuous(&self, now: &State, step: &Coefficients, mean: f64) -> State {
+        self.feed_load(step, self.free(now, mean))
+    }
+
+    #[inline(always)]
+    fn free(&self, now: &State, mean: f64) -> State {
+        let (a, b) = self.shares;
+        let current = now.current + self.onward * (mean - now.current);
+        State { current, drawn: a * mean, delivered: b * mean, ..*now }
+    }
+
+    /// Moves the output's voltage on by what `next` delivers.
+    #[inline(always)]
+    fn feed_load(&self, step: &Coefficients, next: State) -> State {
+        let steady = self.load.voltage - next.v_out + self.load.resistance * next.delivered;
+        let v_out = next.v_out + step.output.1 * steady;
+        let i_out = (self.load.behind_capacitor)
+            .map_or(next.delivered, |conductance| (v_out - self.load.voltage) * conductance);
+        State { v_out, i_out, ..next }
+    }
+
+    /// For a step of `length` (s).
     #[cold]
-    fn set_step(&mut self, length: f64) {
+    pub fn coefficients(&self, length: f64) -> Coefficients {
         let lags = length / (self.load.resistance * self.load.capacitance);
         let (end, mean) = relaxation(lags);
         let output = if lags.is_finite() { (lags * mean, lags * end) } else { (1.0, 1.0) };
-        self.step = Coefficients {
+        Coefficients {
             length,
             inertia: self.onward * self.inductance / length,
             coupling: length / (self.onward * self.coupling_capacitance),
             output: if self.onward == 1.0 { (output.1, output.1) } else { output },
-        };
+        }
     }
 
     /// Holds a single inductor's `free` state between the diode and the switch's limit.
-    #[inline(never)]
-    fn bounded(&self, free: State, input: Node, output: Node) -> State {
+    #[inline(always)]
+    fn bounded(&self, now: &State, free: State, input: Node, output: Node) -> State {
         let (a, b) = self.shares;
         if free.drawn > self.current_limit {
             let current = self.current_limit / a;
@@ -273,12 +354,13 @@ impl Converter {
             State { current: on + off, drawn, delivered, ..free }
         };
         // The voltages depend on these currents, so the last step's are only a first guess.
-        let guess = least(self.state);
+        let guess = least(*now);
         if free.current > guess.current { free } else { least(guess) }
     }
 
     /// The mean currents of the switch and of the diode (A) between `v` and `v_out` (V), where each
     /// switching period begins without current. The diode allows no less.
+    #[inline(always)]
     fn least_currents(&self, v: f64, v_out: f64) -> (f64, f64) {
         let (rising, falling) = match self.topology {
             Topology::Boost => (v, v_out - v),
@@ -295,9 +377,9 @@ impl Converter {
     }
 
     /// Solves for the means of the sum and the difference of the two currents.
-    #[inline(never)]
-    fn sepic(&self, input: Node, output: Node) -> State {
-        let (now, step, (a, b)) = (self.state, self.step, self.shares);
+    #[inline(always)]
+    fn sepic(&self, now: &State, step: &Coefficients, input: Node, output: Node) -> State {
+        let (a, b) = self.shares;
         let is_cut_off = self.shares == (0.0, 1.0) && now.current == 0.0;
         let k = 0.5 - a;
         let own = step.inertia + self.resistance + 0.25 * input.resistance;
@@ -331,7 +413,7 @@ impl Converter {
             coupled: now.coupled + self.onward * step.coupling * (drawn - switched),
             delivered: sum - switched,
             drawn,
-            ..now
+            ..*now
         }
     }
 }

@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{self, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
-use std::sync::{Arc, OnceLock, mpsc};
+use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -25,9 +25,6 @@ const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 /// A wait looks this often whether it should give up.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
-/// The run's request to stop, once the run has one. A tracker is not waited for after it.
-pub type Interrupt = Arc<OnceLock<Stop>>;
-
 pub struct Child {
     process: process::Child,
     input: Option<ChildStdin>,
@@ -36,17 +33,14 @@ pub struct Child {
     buffer: Box<[u8; LONGEST_LINE]>,
     /// It has failed or been given up, and is asked nothing more.
     failed: bool,
-    interrupt: Interrupt,
+    /// A tracker is not waited for after this is requested.
+    stop: Stop,
     /// Keeps alive the thread whose end kills the process.
     _parent: mpsc::Sender<()>,
 }
 
 impl Child {
-    pub fn spawn(
-        mut command: Command,
-        timeout: Duration,
-        interrupt: Interrupt,
-    ) -> io::Result<Self> {
+    pub fn spawn(mut command: Command, timeout: Duration, stop: Stop) -> io::Result<Self> {
         // In a group of its own it does not hear Ctrl-C, and so does not seem to crash then.
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).process_group(0);
         // SAFETY: prctl is a bare system call, which is safe between fork and exec.
@@ -71,7 +65,7 @@ impl Child {
             timeout,
             buffer: Box::new([0; LONGEST_LINE]),
             failed: false,
-            interrupt,
+            stop,
             _parent: parent,
         })
     }
@@ -123,7 +117,7 @@ impl Child {
             let left = self.timeout.saturating_sub(asked.elapsed());
             let wait = PollTimeout::try_from(left.min(POLL_INTERVAL)).unwrap_or(PollTimeout::MAX);
             match poll(&mut [PollFd::new(self.output.as_fd(), PollFlags::POLLIN)], wait) {
-                Ok(0) if is_over() || self.interrupt.get().is_some_and(Stop::is_requested) => {
+                Ok(0) if is_over() || self.stop.is_requested() => {
                     return Ok(None);
                 }
                 Ok(0) if left > POLL_INTERVAL => {}

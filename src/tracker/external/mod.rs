@@ -17,7 +17,6 @@ use std::time::Duration;
 
 use toml::Value;
 
-pub use child::Interrupt;
 pub use function::{Call, Callee, Function};
 pub use host::host_plugin_if_asked;
 #[cfg(feature = "python")]
@@ -28,6 +27,7 @@ use super::keys::Keys;
 use super::{MOST_LOGGED, Measurement, Setpoint, Start, Tracker, TrackerFault};
 use crate::check::required;
 use crate::error::Error;
+use crate::rt::Stop;
 use child::Child;
 use host::{LOGGED_VARIABLE, PARAMS_VARIABLE};
 use protocol::{Answer, Protocol, Question, TrackerError};
@@ -113,12 +113,8 @@ impl External {
         })
     }
 
-    pub fn launch(
-        mut self,
-        wall_clock: bool,
-        interrupt: Interrupt,
-    ) -> Result<Box<dyn Tracker>, Error> {
-        let mut child = Child::spawn(self.command, self.timeout, interrupt).map_err(|error| {
+    pub fn launch(mut self, wall_clock: bool, stop: Stop) -> Result<Box<dyn Tracker>, Error> {
+        let mut child = Child::spawn(self.command, self.timeout, stop).map_err(|error| {
             Error::setting(self.key, format!("`{}` cannot be started: {error}", self.name))
                 .cure("check that the program is installed and may be executed")
         })?;
@@ -127,8 +123,10 @@ impl External {
                 Error::broken(format!("the tracker `{}` {cause} while it was loaded", self.name))
                     .cure(hint)
             })?;
-            self.protocol.version =
-                host::check_greeting(&greeting.unwrap_or_default(), &self.name)?;
+            let greeting = greeting.ok_or_else(|| {
+                Error::broken(format!("stopped on request while `{}` was loaded", self.name))
+            })?;
+            self.protocol.version = host::check_greeting(&greeting, &self.name)?;
             self.protocol
                 .check_log("return PVHIL_TRACKER_ABI_2, and define pvhil_tracker_step_2")?;
         }

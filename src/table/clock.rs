@@ -79,9 +79,13 @@ impl Clock {
         let rows: Vec<_> =
             table.peek().map(|row| [hour, minute].map(|at| number(row, at))).collect();
         let second = rows.array_windows().find(|[a, b]| a[0] == b[0] && a[1] == 0.0 && b[1] > 0.0);
-        let time = match second {
-            Some([_, [_, length]]) => TimeOfDay::HourStarting([hour, minute], *length),
-            None => TimeOfDay::HourEnding([hour, minute]),
+        let parts = rows.iter().take_while(|row| **row == rows[0]).count();
+        let time = match (second, table.peek().next()) {
+            (Some([_, [_, length]]), _) => TimeOfDay::HourStarting([hour, minute], *length),
+            (_, Some(first)) if parts > 1 => {
+                TimeOfDay::HourInParts { hour, line: first.line(), parts }
+            }
+            _ => TimeOfDay::HourEnding([hour, minute]),
         };
         Self::of_numbers([year, month, day], time)
     }
@@ -220,10 +224,10 @@ impl Clock {
             clock += 1e-3 * row.number_at(index)?.unwrap_or(0.0);
         }
         let mut time = self.days as f64 * DAY + (clock - *self.origin.get_or_insert(clock));
-        if spelt.date.is_none() && self.direction > 0.0 && time < self.last - DAY / 2.0 {
+        if spelt.date.is_none() && time * self.direction < self.last - DAY / 2.0 {
             // Midnight, in a file without dates.
-            self.days += 1;
-            time += DAY;
+            self.days += self.direction as i64;
+            time += self.direction * DAY;
         }
         Ok(time)
     }
@@ -253,8 +257,14 @@ impl Clock {
             matches!(self.timing, Timing::Split(DatePart::Fields(Year::Typical, _), _));
         let days = day_number(date) - day_number(before);
         let is_joining = self.joins_years || is_typical;
-        let step = if is_joining && follows(before, date) {
+        let is_new_year = is_typical && days == -365;
+        // A month of a typical year may end with its own year's midnight.
+        let is_same_day = (date.month(), date.day(), before.day()) == (before.month(), 1, 1)
+            && matches!(self.midnights[..], [.., (_, a), (_, b)] if b - a == DAY && b == self.last);
+        let step = if is_joining && follows(before, date) || is_new_year {
             1
+        } else if is_joining && is_same_day {
+            0
         } else if is_joining && follows(date, before) && (self.direction < 0.0 || self.last == 0.0)
         {
             -1

@@ -1,5 +1,7 @@
 //! Finding columns by their usual names or by the user's word, and reading their units.
 
+use std::collections::BTreeSet;
+
 use super::cell::{Kind, kind, quoted};
 use super::column::Column;
 use super::heading::{self, Heading, Stated};
@@ -47,6 +49,12 @@ impl Table {
         self.usual(wanted).into_iter().map(|index| self.column(wanted, index)).collect()
     }
 
+    /// The place of every column that fits at all, and its name without the unit.
+    pub fn candidates(&self, wanted: &Wanted) -> Vec<(usize, String)> {
+        let places = self.ranked(wanted, false).into_iter().map(|(_, index)| index);
+        places.map(|index| (index, self.heading(index, wanted).stem)).collect()
+    }
+
     /// The column at `index`, counted from 0, with the unit that its header states.
     pub fn column(&self, wanted: &Wanted, index: usize) -> Result<Column> {
         self.column_in(wanted, index, None)
@@ -74,16 +82,23 @@ impl Table {
         let source = line.map(|line| format!(" (by line {line})")).unwrap_or_default();
         let is_density = wanted.unit() == Unit::Ampere && has_word(&column.name, &["density j"]);
         let fault = match stated {
+            Stated::Fitting(unit, conversion)
+                if conversion.unit == Unit::Ampere
+                    && given.is_none()
+                    && (has_word(&column.name, &["density"]) || (is_density && line.is_some())) =>
+            {
+                Some(format!("is a current density, but its unit {unit} names no area"))
+            }
             Stated::Fitting(unit, conversion) if conversion.scale.is_finite() => {
                 column.stated_kind = conversion.unit;
                 column.conversion = units::Conversion { unit: wanted.unit(), ..conversion };
                 column.stated_unit = Some(unit + &source);
                 return Ok(column);
             }
-            Stated::Fitting(unit, _) if wanted.unit() == Unit::Watt => {
-                Some(format!("is in {unit}, which may be milliwatts or megawatts"))
+            Stated::Fitting(unit, _) => {
+                Some(format!("is in {unit}{source}, whose prefix may be milli or mega"))
             }
-            Stated::Fitting(unit, _) | Stated::Unclear(unit) => {
+            Stated::Unclear(unit) => {
                 Some(format!("has the unit {}{source}, which is not understood", quoted(&unit)))
             }
             Stated::Other(unit) => {
@@ -122,8 +137,13 @@ impl Table {
     pub fn not_found(&self, wanted: &Wanted) -> Error {
         let (meaning, setting) = (wanted.meaning, option(wanted.setting));
         if self.names.is_empty() {
+            let counts = self.preamble().last().map(|row| {
+                let (line, names, cells) = (row.line(), row.width(), self.width());
+                format!(" (line {line} has {names} cells, and they have {cells})")
+            });
+            let counts = counts.unwrap_or_default();
             return self
-                .error(format!("has no header that fits its rows, so the {meaning} is not found"))
+                .error(format!("has no header that fits its rows{counts}, so the {meaning} is not found"))
                 .cure(format!(
                     "give its column's number (1 to {}) with {setting}, or add a name for each column",
                     self.width()
@@ -145,7 +165,17 @@ impl Table {
     fn heading(&self, index: usize, wanted: &Wanted) -> Heading {
         let below =
             self.units.get(index).map_or("", |unit| unit.trim_matches(['(', ')', '[', ']']));
-        heading::read(self.name(index), below, &wanted.kinds)
+        let mut heading = heading::read(self.name(index), below, wanted);
+        if units::is_among(self.name(index + 1), "unit units") {
+            // Meters give each reading's unit in the next cell.
+            let spellings: BTreeSet<_> = self.peek().map(|row| row.text(index + 1)).collect();
+            if spellings.iter().all(|unit| units::lookup(unit).is_some()) {
+                let own =
+                    spellings.iter().map(|unit| heading::in_brackets(unit, true, &wanted.kinds));
+                heading.stated = own.fold(heading.stated, Stated::and);
+            }
+        }
+        heading
     }
 
     /// As [`Table::named`], where the name may end in a colon and a unit.
@@ -192,8 +222,14 @@ impl Table {
         self.best(wanted, false)
     }
 
-    /// The columns that fit best, of those in a unit of something else or of all the others.
     fn best(&self, wanted: &Wanted, in_other_unit: bool) -> Vec<usize> {
+        let ranked = self.ranked(wanted, in_other_unit);
+        let best = ranked.iter().map(|(rank, _)| rank).min();
+        ranked.iter().filter(|(rank, _)| Some(rank) == best).map(|(_, index)| *index).collect()
+    }
+
+    /// The columns that fit and how well, of those in a unit of something else or of all the others.
+    fn ranked(&self, wanted: &Wanted, in_other_unit: bool) -> Vec<(impl Ord + use<>, usize)> {
         let is_any = wanted.unit() == Unit::Any;
         let rank = |index| {
             let heading = self.heading(index, wanted);
@@ -202,9 +238,7 @@ impl Table {
             let rank = wanted.rank(self.name(index), &heading, &is_numeric)?;
             (is_other == in_other_unit).then_some((rank, index))
         };
-        let ranked: Vec<_> = (0..self.names.len()).filter_map(rank).collect();
-        let best = ranked.iter().map(|(rank, _)| rank).min();
-        ranked.iter().filter(|(rank, _)| Some(rank) == best).map(|(_, index)| *index).collect()
+        (0..self.names.len()).filter_map(rank).collect()
     }
 
     fn holds_only_words(&self, index: usize) -> bool {

@@ -3,6 +3,7 @@
 use jiff::civil::{Date, date};
 
 use super::options::DateOrder;
+use super::units::is_among;
 
 /// Seconds in a day.
 pub const DAY: f64 = 86_400.0;
@@ -147,12 +148,31 @@ impl<'a> Scanner<'a> {
         Some(month as u32 + 1)
     }
 
+    fn weekday(&mut self) -> Option<()> {
+        let word = str::from_utf8(self.take_while(u8::is_ascii_alphabetic)).ok()?;
+        self.skip(b" ,.");
+        is_among(word.get(..3)?, "mon tue wed thu fri sat sun").then_some(())
+    }
+
     fn date(&mut self) -> Option<SpeltDate> {
         use DateOrder::{Dmy, Mdy, Ymd};
         if !self.0.first()?.is_ascii_digit() {
+            self.attempt(Self::weekday);
+        }
+        if !self.0.first()?.is_ascii_digit() {
             let (month, (day, _)) = (self.month_name()?, self.number()?);
             self.skip(b" ,-/");
-            return Some(SpeltDate::ymd(self.number()?.0, month, day));
+            if { *self }.clock().is_none() {
+                return Some(SpeltDate::ymd(self.number()?.0, month, day));
+            }
+            // C's `ctime` has the year after the time, and a typical year has none.
+            let mut year = 2000;
+            if let [time @ .., b' ', _, _, _, _] = self.0
+                && let Some((number, 4)) = Self(&self.0[time.len() + 1..]).number()
+            {
+                (year, self.0) = (number, time);
+            }
+            return Some(SpeltDate::ymd(year, month, day));
         }
         let (first, digits) = self.number()?;
         if digits == 8 {
@@ -179,8 +199,10 @@ impl<'a> Scanner<'a> {
     }
 
     fn fraction(&mut self) -> Option<f64> {
-        self.one_of(b".,")?;
+        let mark = self.one_of(b".,:")?;
         let digits = self.take_while(u8::is_ascii_digit);
+        // After a colon, only milliseconds are sure: two digits may count frames.
+        (mark != b':' || digits.len() == 3).then_some(())?;
         let (value, scale) = digits.iter().take(15).fold((0u64, 1u64), |(value, scale), digit| {
             (value * 10 + u64::from(digit - b'0'), scale * 10)
         });

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::units::{self, Conversion, Unit, is_among};
+use super::wanted::{Wanted, has_word};
 
 /// What people put in brackets besides units.
 const REMARKS: &str = "ac dc pv rms avg mean max min std sum tot smp inst meas set ref sim calc \
@@ -66,9 +67,9 @@ pub struct Heading {
     pub is_faint: bool,
 }
 
-/// Reads `name`, with the cell `below` it in a row of units, for a quantity that may be in any of
-/// `kinds`.
-pub fn read(name: &str, below: &str, kinds: &[Unit]) -> Heading {
+/// Reads `name`, with the cell `below` it in a row of units, for the `wanted` quantity.
+pub fn read(name: &str, below: &str, wanted: &Wanted) -> Heading {
+    let kinds = &wanted.kinds;
     let (mut stem, mut bare, mut stated) = (String::new(), String::new(), Stated::Nothing);
     let mut remarks = String::new();
     let mut rest = name;
@@ -77,14 +78,18 @@ pub fn read(name: &str, below: &str, kinds: &[Unit]) -> Heading {
         // PVGIS calls horizontal irradiance G(h), which is not in hours.
         let is_plane = before.len() <= 2 && before.starts_with('G') && is_among(inside, "h i n");
         let own = if is_plane { Stated::Nothing } else { in_brackets(inside, is_square, kinds) };
-        if own == Stated::Nothing {
+        if own == Stated::Nothing && !inside.contains(": ") {
             remarks += &format!(" {inside}");
         }
         bare += &format!("{before} ");
         (stated, rest) = (stated.and(own), after);
     }
     bare += rest;
-    stated = stated.and(in_brackets(below, true, kinds));
+    stated = match in_brackets(below, true, kinds) {
+        // In `Vol[A]` above `V`, the letter names an input.
+        other @ Stated::Other(_) => other,
+        below => stated.and(below),
+    };
 
     let bare = bare.trim();
     let (mut letter, mut words, mut from) = (None, Stated::Nothing, 0);
@@ -101,12 +106,35 @@ pub fn read(name: &str, below: &str, kinds: &[Unit]) -> Heading {
                 let is_faint = place.len() == 1 && place.end < bare.len();
                 if place.start > 0 || place.len() > 1 || (is_whole && bare != bare.to_lowercase()) {
                     letter = Some((own, is_faint));
+                } else if unit.offset != 0.0 || unit.scale != 1.0 {
+                    // `K Tcell` may be in kelvins, or be a thermocouple's type.
+                    words = words.and(Stated::Unclear(bare[place].to_owned()));
                 }
             }
             own => words = words.and(own),
         }
     }
     stem += &format!("{}{remarks}", &bare[from..]);
+    if let Some(scale) = loose_scale(bare, kinds).filter(|_| stated == Stated::Nothing) {
+        words = words.and(Stated::Unclear(scale.to_owned()));
+    }
+    if let Some((at, spelling, unit)) = run_together(bare, wanted) {
+        let other = if let Some((letter, _)) = &letter { letter } else { &words };
+        match other {
+            Stated::Fitting(_, other) if other.is_like(unit) => {}
+            // `InA` is in nanoamperes, or an input's amperes.
+            Stated::Fitting(other, _) => {
+                (stem, words) =
+                    (bare[..at].to_owned(), Stated::Unclear(format!("{spelling} or {other}")));
+            }
+            _ if unit == Conversion::none(kinds[0]) => {}
+            // `td` is more often a dew point than a time in days.
+            _ if spelling.len() == 1 && !(at > 2 && unit.unit == Unit::Celsius) => {
+                words = Stated::Unclear(spelling);
+            }
+            _ => (stem, words) = (bare[..at].to_owned(), Stated::Fitting(spelling, unit)),
+        }
+    }
     let mut is_faint = false;
     stated = match (stated, words, letter) {
         (stated @ (Stated::Other(_) | Stated::Unclear(_)), ..) => stated,
@@ -117,7 +145,48 @@ pub fn read(name: &str, below: &str, kinds: &[Unit]) -> Heading {
         (Stated::Nothing, Stated::Other(_), Some((letter, false))) => letter,
         (stated, words, _) => stated.and(words),
     };
+    // A heading that is all in capitals has lost the case of its prefix.
+    if let Stated::Fitting(spelling, unit) = &mut stated
+        && unit.scale.is_nan()
+        && !name.contains(char::is_lowercase)
+        && stem.split(|c: char| !c.is_alphabetic()).any(|word| word.len() > 2)
+        && let Some(rest) = spelling.strip_prefix('M')
+    {
+        *unit = units::lookup(&format!("m{rest}")).unwrap_or(*unit);
+    }
     Heading { stem, stated, is_faint }
+}
+
+/// Where `text` is one of the quantity's names and a unit with nothing between them, as `tms` is:
+/// the unit's place, its spelling and its conversion.
+fn run_together(text: &str, wanted: &Wanted) -> Option<(usize, String, Conversion)> {
+    if text.starts_with(char::is_lowercase) && units::lookup(text).is_some() {
+        return None;
+    }
+    text.char_indices().rev().take(units::LONGEST).find_map(|(at, first)| {
+        let (head, tail) = text.split_at(at);
+        let last = head.rsplit(|c: char| !c.is_alphabetic()).next()?;
+        let is_name = wanted.is_called(head)
+            || (last.len() > 1 && (wanted.is_called(last) || is_among(last, BEFORE_UNITS)))
+            || (head == "t" && wanted.unit() == Unit::Second);
+        let is_joined = !last.is_empty() && first.is_alphabetic();
+        match (is_name && is_joined).then(|| judge(tail, &wanted.kinds))?? {
+            Stated::Fitting(spelling, unit) => Some((at, spelling, unit)),
+            _ => None,
+        }
+    })
+}
+
+/// A word that scales the values and is no whole unit, as in `I_milli`, `time_m` or `P in PS`.
+fn loose_scale<'a>(text: &'a str, kinds: &[Unit]) -> Option<&'a str> {
+    let (before, last) = text.rsplit_once([' ', '_'])?;
+    let follows_in = before.ends_with(" in") && looks_like_unit(last, true, kinds);
+    let is_time = kinds[0] == Unit::Second
+        && (last == "m"
+            || matches!(in_brackets(last, true, kinds), Stated::Unclear(_))
+                && last.starts_with(|c: char| c.is_ascii_digit()));
+    let is_loose = is_time || follows_in || is_among(last, "milli micro nano kilo mega tenths");
+    (is_loose && units::lookup(last).is_none()).then_some(last)
 }
 
 /// The text before, inside and after the first brackets. They may nest: `(W/(m2))`.
@@ -147,6 +216,15 @@ pub fn in_brackets(text: &str, is_square: bool, kinds: &[Unit]) -> Stated {
     let part = |text: &str| {
         let text = text.trim();
         let is_remark = is_among(text, REMARKS) && !(text == "min" && kinds[0] == Unit::Second);
+        if kinds[0] == Unit::Second && is_among(text, "std") {
+            return Stated::Unclear(text.to_owned());
+        } else if text.contains(": ") && !has_word(text, &["unit units scale factor"]) {
+            // A key and its value, such as a serial number.
+            let value = text.rsplit(' ').next().unwrap_or(text);
+            if value.chars().all(|c| c.is_ascii_digit()) {
+                return Stated::Nothing;
+            }
+        }
         match judge(text, kinds) {
             Some(Stated::Other(_)) if is_remark => return Stated::Nothing,
             Some(stated) => return stated,
@@ -211,9 +289,11 @@ fn looks_like_unit(text: &str, is_square: bool, kinds: &[Unit]) -> bool {
 /// Such as `x10`, `V*100` or `1e-3`.
 fn is_factor(text: &str) -> bool {
     let text = text.to_lowercase().replace(' ', "");
-    ["x10", "*10", "×10", "/10", "x0.", "*0.", "10^", "1e-", "1e+", "1e3", "10x"].iter().any(
-        |sign| text.match_indices(sign).any(|(at, _)| !text[..at].ends_with(['a', 'e', 'o', 'u'])),
-    )
+    ["x10", "*10", "×10", "/10", "x0.", "*0.", "10^", "1e-", "1e+", "1e3", "10x", "e-3", "e-6"]
+        .iter()
+        .any(|sign| {
+            text.match_indices(sign).any(|(at, _)| !text[..at].ends_with(['a', 'e', 'o', 'u']))
+        })
 }
 
 /// The units among the words of `text`, each as long as it can be, and where they stand.

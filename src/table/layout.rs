@@ -29,11 +29,15 @@ struct Survey<'a> {
     rows: &'a [Record],
     kinds: Vec<Vec<Kind>>,
     value_columns: Vec<usize>,
+    /// The last of those rows.
+    last_typical: usize,
+    /// Each row as it is written.
+    lines: &'a [String],
     delimiter: u8,
 }
 
-pub fn find(rows: &[Record], delimiter: u8) -> Layout {
-    let survey = Survey::of(rows, delimiter);
+pub fn find(rows: &[Record], lines: &[String], delimiter: u8) -> Layout {
+    let survey = Survey::of(rows, lines, delimiter);
     let Some(typical) = survey.first_typical() else {
         // No values at all: a table of words, or a header alone.
         let widest = rows.iter().map(Record::used).max().unwrap_or(0);
@@ -60,38 +64,57 @@ pub fn find(rows: &[Record], delimiter: u8) -> Layout {
                     || survey.numbers_channels(header))
         })
     };
-    let unit_row = above().find(|&row| is_units(&rows[row]) && is_named(row));
+    let is_wide = |row: usize| rows[row].len() >= value_width || row + 1 == first_data;
+    let unit_row = above().find(|&row| is_wide(row) && is_units(&rows[row]) && is_named(row));
     let header = header_before(unit_row.unwrap_or(first_data));
+    let mut names = header.and_then(names_of).unwrap_or_default();
+    // A row of labels above the names has their units, or what tells them apart.
+    let over = header
+        .and_then(|row| row.checked_sub(1))
+        .filter(|&row| rows[row].len() == names.len() && !survey.kinds[row].contains(&Kind::Value));
+    let is_unit = |cell: &String| cell.is_empty() || units::lookup(cell).is_some();
+    let unit_row = unit_row.or(over.filter(|&row| texts(&rows[row]).iter().all(is_unit)));
+    if let Some(over) = over.filter(|&row| Some(row) != unit_row) {
+        survey.complete(&mut names, texts(&rows[over]));
+    }
     let units = unit_row.map(|row| texts(&rows[row])).or_else(|| survey.units_setting(header?));
     if header.is_none() {
         // Without a header to vouch for them, short rows at the top are a preamble.
         first_data +=
             rows[first_data..typical].iter().take_while(|r| r.len() < value_width).count();
     }
-    Layout {
-        first_data,
-        header,
-        names: header.and_then(names_of).unwrap_or_default(),
-        units: units.unwrap_or_default(),
-        value_width,
-    }
+    Layout { first_data, header, names, units: units.unwrap_or_default(), value_width }
 }
 
 impl<'a> Survey<'a> {
-    fn of(rows: &'a [Record], delimiter: u8) -> Self {
+    fn of(rows: &'a [Record], lines: &'a [String], delimiter: u8) -> Self {
         let kinds: Vec<Vec<Kind>> =
             rows.iter().map(|row| row.cells().map(kind).collect()).collect();
         // For each set of columns that hold values: how many values, and the last row that has it.
         let mut patterns: BTreeMap<Vec<usize>, (usize, usize)> = BTreeMap::new();
         for (index, row) in kinds.iter().enumerate().filter(|(at, _)| !is_remark(&rows[*at])) {
             let columns: Vec<usize> = (0..row.len()).filter(|&at| row[at] == Kind::Value).collect();
-            // Squared, so that a long preamble of `key,value` rows does not outweigh a short table.
-            let weight = columns.len().pow(2);
+            // Neither a long list of `key,value` rows nor a wide summary may outweigh the table.
+            let weight = columns.len() * columns.len().min(3);
             let entry = patterns.entry(columns).or_default();
             *entry = (entry.0 + weight, index);
         }
         let typical = patterns.into_iter().max_by_key(|(_, weight)| *weight);
-        Self { rows, kinds, value_columns: typical.map(|(c, _)| c).unwrap_or_default(), delimiter }
+        let (value_columns, (_, last_typical)) = typical.unwrap_or_default();
+        Self { rows, kinds, value_columns, last_typical, lines, delimiter }
+    }
+
+    /// Puts `titles` before `names` that repeat or are missing. A title may span several columns.
+    fn complete(&self, names: &mut [String], titles: Vec<String>) {
+        let lacks =
+            |&at: &usize| at > 0 && (names[at].is_empty() || names[..at].contains(&names[at]));
+        if self.value_columns.iter().filter(|&&at| at < names.len()).any(lacks) {
+            let mut spanning = String::new();
+            for (name, title) in names.iter_mut().zip(titles) {
+                spanning = if title.is_empty() { spanning } else { title };
+                *name = format!("{spanning} {name}").trim().to_owned();
+            }
+        }
     }
 
     fn count(&self, row: usize, wanted: Kind) -> usize {
@@ -104,7 +127,15 @@ impl<'a> Survey<'a> {
             !is_remark(&self.rows[row])
                 && self.count(row, Kind::Value) == self.value_columns.len().max(1)
         };
-        let mut typical = (0..self.rows.len()).filter(full);
+        // A summary above the table may have as many values, but in rows of another width.
+        let width = self.rows.get(self.last_typical)?.used();
+        let first = (0..self.rows.len()).filter(full).find(|&row| self.rows[row].used() == width);
+        let header = first.and_then(|first| (0..first).rfind(|&row| self.is_header(row)));
+        let header = header.filter(|&row| self.rows[row].used() == width);
+        let header = header.and_then(|header| {
+            self.rows.iter().position(|row| row.cells().eq(self.rows[header].cells()))
+        });
+        let mut typical = (header.unwrap_or(0)..self.rows.len()).filter(full);
         let is_settled = |&row: &usize| match self.rows.get(row + 1) {
             Some(next) if self.is_header(row + 1) => {
                 self.rows[..row].iter().any(|above| above.cells().eq(next.cells()))
@@ -140,6 +171,7 @@ impl<'a> Survey<'a> {
     fn units_setting(&self, end: usize) -> Option<Vec<String>> {
         let mut units = self.rows[..end].iter().map(texts).find(|cells| {
             has_word(&cells[0], &["unit units"])
+                && !has_word(&cells[0], &["horizontal"])
                 && self.value_columns.iter().all(|&at| {
                     at == 0 || cells.get(at).is_some_and(|cell| units::lookup(cell).is_some())
                 })
@@ -206,11 +238,15 @@ impl<'a> Survey<'a> {
         let data = &self.rows[typical];
         if self.delimiter == SPACES {
             names = join_spaced_names(names, data);
-            return (names.len() == data.len()).then_some(names);
+            return (names.len() == data.len()).then_some(names).or_else(|| self.recut(row, data));
+        } else if names.len() == 1 && row + 1 == typical {
+            return self.recut(row, data);
         }
         let filled = names.iter().filter(|name| !name.is_empty()).count();
         let data_filled = data.cells().filter(|cell| !cell.is_empty()).count();
-        let is_words = self.kinds[row].iter().all(|&kind| kind == Kind::Words);
+        // A column of row numbers has no name.
+        let mut kinds = self.kinds[row].iter().skip(usize::from(names[0].is_empty()));
+        let is_words = kinds.all(|&kind| kind == Kind::Words);
         if (2..value_width).contains(&names.len()) && is_words && row + 1 == typical {
             let is_full =
                 |above: usize| self.rows[above].len() >= value_width && self.is_header(above);
@@ -218,9 +254,36 @@ impl<'a> Survey<'a> {
         }
         (names.len() >= value_width && 2 * filled >= data_filled).then_some(names)
     }
+
+    /// The names of a header that is not delimited as `data` is, if they come to its width and
+    /// one of them has a unit.
+    fn recut(&self, row: usize, data: &Record) -> Option<Vec<String>> {
+        let line = self.lines.get(row)?.trim_start_matches(['#', '%', ' ']);
+        let cuts: [Vec<&str>; 5] = [
+            line.split('\t').collect(),
+            line.split(';').collect(),
+            line.split(',').collect(),
+            line.split("  ").collect(),
+            line.split_inclusive([')', ']']).collect(),
+        ];
+        let trimmed = |cut: Vec<&str>| -> Vec<String> {
+            cut.iter().map(|name| name.trim()).filter(|it| !it.is_empty()).map(Into::into).collect()
+        };
+        let has_unit = |name: &String| {
+            name.split(' ')
+                .skip(1)
+                .chain(name.split(['(', '[']).skip(1))
+                .any(|it| units::lookup(it).is_some())
+        };
+        cuts.into_iter().map(trimmed).find(|names| {
+            names.len() == data.used()
+                && names.iter().all(|name| kind(name.as_bytes()) == Kind::Words)
+                && names.iter().any(has_unit)
+        })
+    }
 }
 
-fn texts(row: &Record) -> Vec<String> {
+pub fn texts(row: &Record) -> Vec<String> {
     (0..row.len()).map(|index| row.text(index).replace('\n', " ")).collect()
 }
 
@@ -245,15 +308,17 @@ fn join_spaced_names(words: Vec<String>, data: &Record) -> Vec<String> {
     names
 }
 
-fn is_units(row: &Record) -> bool {
+pub fn is_units(row: &Record) -> bool {
     let cells: Vec<String> = texts(row).into_iter().filter(|cell| !cell.is_empty()).collect();
     let is_unit = |cell: &&String| {
         units::lookup(cell).is_some()
             || (cell.starts_with(['(', '[']) && cell.ends_with([')', ']']))
-            || is_among(cell, "- ts rn hh:mm hh:mm:ss sequence")
+            || is_among(cell, "- ts rn hh:mm hh:mm:ss sequence deg in inch")
+            || cell.to_lowercase().contains("yy")
     };
     // `V` is also a name, but then its neighbours are names too.
-    let has_name = cells.iter().any(|cell| is_among(cell, "i t p u j idc time year month"));
+    let name = |cell: &'_ String| cell.split(['(', '[']).next().unwrap_or("").trim().to_owned();
+    let has_name = cells.iter().any(|it| is_among(&name(it), "i t p u j idc time year month"));
     cells.first().is_some_and(|first| is_among(first, "unit units"))
         || (!has_name && 2 * cells.iter().filter(is_unit).count() >= cells.len().max(1))
 }

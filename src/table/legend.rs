@@ -5,6 +5,7 @@ use super::heading::{self, Stated};
 use super::reader::Table;
 use super::records::{Row, is_remark};
 use super::units::Unit;
+use super::wanted::{has_word, words};
 
 impl Table {
     /// The lines of words above the header, each as one text.
@@ -27,8 +28,7 @@ impl Table {
         })
     }
 
-    /// The unit that the column's legend gives, or else that comments give to all of its kind,
-    /// and the line.
+    /// The unit that the column's legend gives, or else that a line above declares, and that line.
     pub(super) fn unit_above(&self, index: usize, kinds: &[Unit]) -> Option<(usize, Stated)> {
         if let Some((line, legend)) = self.legend(index) {
             let mut rest = legend.as_str();
@@ -38,7 +38,10 @@ impl Table {
                 match heading::in_brackets(inside, false, kinds) {
                     _ if is_setting => {}
                     stated @ Stated::Fitting(..) => return Some((line, stated)),
-                    stated @ Stated::Other(_) if kinds[0] == Unit::WattPerSquareMetre => {
+                    stated @ (Stated::Other(_) | Stated::Unclear(_))
+                        if kinds[0] == Unit::WattPerSquareMetre
+                            && (inside.contains('/') || matches!(stated, Stated::Other(_))) =>
+                    {
                         return Some((line, stated));
                     }
                     _ => {}
@@ -46,22 +49,68 @@ impl Table {
                 rest = after;
             }
         }
-        if !matches!(kinds[0], Unit::Volt | Unit::Ampere | Unit::Watt | Unit::WattPerSquareMetre) {
+        // What is said of this very column overrules what is said of its kind.
+        let own = words(self.name(index)).join("_");
+        let is_own = |subject: &str| own.len() > 1 && has_word(subject, &[&own]);
+        let mut declared = self.declarations(kinds);
+        if declared.iter().any(|(_, subject, _)| is_own(subject)) {
+            declared.retain(|(_, subject, _)| is_own(subject));
+        } else if kinds[0] == Unit::Second {
+            // An oscilloscope's `Horizontal Units` are those of its screen.
             return None;
         }
-        let mut found: Option<(usize, Stated)> = None;
+        let line = declared.first()?.0;
+        Some((line, declared.into_iter().fold(Stated::Nothing, |all, it| all.and(it.2))))
+    }
+
+    /// Each unit of `kinds` that comments and settings declare: its line, the words that it is said
+    /// of, and the unit. One that goes with a figure is only that figure's.
+    fn declarations(&self, kinds: &[Unit]) -> Vec<(usize, String, Stated)> {
+        let rows: Vec<Row> = self.preamble().take(self.header.unwrap_or(usize::MAX)).collect();
         let has_figure = |text: &str| {
             let mut words = text.split([' ', ':', '=', '(', ',']);
             words.any(|word| word.starts_with(|c: char| c.is_ascii_digit()))
         };
-        for (row, text) in self.prose().filter(|(row, _)| is_remark(row.record)) {
-            let units = heading::among_words(&text, kinds).into_iter();
-            for (place, stated) in units.filter(|_| !has_figure(&text)) {
-                let before = text[..place.start].trim_end();
-                let is_declared = before.ends_with([',', ':', '(', '[']) || before.ends_with(" in");
+        let mut found = Vec::new();
+        for (at, row) in rows.iter().enumerate() {
+            let cells = || (0..row.width()).map(|index| row.text(index));
+            let text = cells().collect::<Vec<_>>().join(", ");
+            // Without a header, the last line of words is one that does not line up.
+            let is_heading = self.header.is_none() && at + 1 == rows.len();
+            let is_legend = (is_heading || is_remark(row.record)) && !has_figure(&text);
+            for (place, stated) in heading::among_words(&text, kinds) {
+                let (before, after) = (text[..place.start].trim_end(), &text[place.end..]);
+                let clause = before.trim_end_matches(',').rsplit([',', ';']).next().unwrap_or("");
+                // The key of a cell may stand above it, and its figure below.
+                let starts =
+                    cells().scan(0, |end, it| Some(std::mem::replace(end, *end + it.len() + 2)));
+                let index = starts.filter(|&start| start <= place.start).count() - 1;
+                let above = rows[..at].last().filter(|_| row.text(index).len() == place.len());
+                let above = above.map(|row| row.text(index));
+                let below = rows.get(at + 1).map(|row| kind(row.record.cell(index)));
+                let is_key = |key: &str| has_word(key, &["unit units"]);
+                let (subject, is_keyed) = match above.as_deref().filter(|key| is_key(key)) {
+                    Some(key) => (key, true),
+                    None => (clause, is_key(before) && !has_figure(before)),
+                };
+                let next = after.trim_start_matches([' ', ')', ']', ':', '=', ',']);
+                let is_setting = next.starts_with(|c: char| c.is_ascii_digit() || c == '-')
+                    || below == Some(Kind::Value)
+                    || &text[place] == "a";
+                let is_said = before.ends_with(" in") && !has_figure(clause) && !is_setting;
+                let is_listed = before.ends_with([',', ':', '=', '(', '[']);
+                let is_declared = match kinds[0] {
+                    Unit::Celsius if !has_word(subject, &["temp temperature temperatures"]) => {
+                        false
+                    }
+                    _ => {
+                        is_said
+                            || (is_listed && (is_keyed || is_legend))
+                            || (is_heading && is_legend)
+                    }
+                };
                 if is_declared && matches!(stated, Stated::Fitting(..)) {
-                    let (line, earlier) = found.unwrap_or((row.line(), Stated::Nothing));
-                    found = Some((line, earlier.and(stated)));
+                    found.push((row.line(), subject.to_owned(), stated));
                 }
             }
         }

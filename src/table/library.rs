@@ -25,9 +25,9 @@ impl Library {
         Ok(library)
     }
 
-    /// The column with this heading, in any letter case.
+    /// The column with this heading, in any letter case and punctuation.
     pub fn column(&self, heading: &str) -> Result<Column> {
-        let index = self.table.names().iter().position(|name| name.eq_ignore_ascii_case(heading));
+        let index = self.table.names().iter().position(|name| bare(name) == bare(heading));
         let index = index.ok_or_else(|| {
             self.table.header_error(format!("has no column `{heading}`")).cure(
                 "give the right one of SAM's library files (CEC Modules, Sandia Modules or CEC \

@@ -6,34 +6,39 @@ use super::wanted::Wanted;
 /// Words of columns that hold something other than the global irradiance.
 const NOT_LIGHT: &[&str] = &[
     "direct dni bni bhi dir diffuse dhi dif diff beam reflected upwelling albedo rear back",
+    "backside rearside bottom today cum sd stddev",
     "uv uva uvb infrared ir longwave lw par net etr etrn toa extraterrestrial terrestrial",
     "accumulated cumulative source uncert flag qc std stdev index ratio illum",
     "temp temperature elevation altitude zenith azimuth angle aoi time power energy voltage",
     "current",
 ];
 const IRRADIANCE_NAMES: &[&str] = &[
-    "poa_global poa gti g_poa g_i plane_of_array in_plane tilted glob_inc irradiance g",
-    "ghi g_h global_horiz global_horizontal glob_hor allsky_sfc_sw_dwn global irr irrad",
+    "poa_global poa gti gii g_poa g_i plane_of_array in_plane tilted glob_inc g_tilt g_mod",
+    "irradiance g",
+    "ghi g_h global_horiz global_horizontal glob_hor g_hor allsky_sfc_sw_dwn global irr irrad",
     "irradiation shortwave radiation solar insolation pyranometer einstrahlung globalstrahlung",
 ];
-const IN_PLANE: &[&str] = &["poa gti g_poa g_i plane tilt tilted inclined glob_inc array"];
+const IN_PLANE: &[&str] =
+    &["poa gti gii g_poa g_i g_tilt g_mod plane tilt tilted inclined glob_inc array"];
 /// Words of columns that hold a model's value or an extreme, and not what was measured.
 const NOT_MEASURED: &[&str] = &[
     "clearsky clear clrsky cs max maximum peak minimum model modeled modelled expected forecast",
-    "ghi_min poa_min irradiance_min temp_min temperature_min m_min",
+    "min hi high low sim simulated theoretical predicted",
 ];
 const CELL_TEMPERATURE_NAMES: &[&str] = &[
     "cell_temperature cell_temp temp_cell temperature_cell t_cell module_temperature module_temp",
     "temp_module temperature_module t_module mod_temp t_mod panel_temp panel_temperature t_panel",
-    "pv_temp pv_temperature t_array",
+    "pv_temp pv_temperature t_array t_pv t_bom modultemperatur",
 ];
 const AIR_TEMPERATURE_NAMES: &[&str] = &[
     "ambient air_temperature air_temp air_tc air_tf temp_air temperature_air t_air amb_temp t_amb",
     "temp_amb amb dry_bulb t_dry temperature_2m temp_2m t_2m ta outdoor_temp outdoor_temperature",
-    "outside_temp outside_temperature temp_out",
+    "outside_temp outside_temperature temp_out umgebungstemperatur lufttemperatur",
 ];
-const NO_TEMPERATURE: &[&str] =
-    &["flag source uncert qc std dew wet humidity rh pressure light coefficient"];
+const NO_TEMPERATURE: &[&str] = &[
+    "flag source uncert qc std dew wet humidity rh pressure light coefficient",
+    "battery bat batt soil inverter_module power_module igbt",
+];
 
 impl<'a> Wanted<'a> {
     /// Global irradiance: in the plane of the array if the table has that, else horizontal.

@@ -1,5 +1,6 @@
 //! A table: names, units, and the rows of data below them.
 
+use std::mem;
 use std::path::Path;
 
 use super::cell::{Kind, kind, quoted};
@@ -24,7 +25,10 @@ pub struct Table {
     /// A row with fewer cells has lost some, so the rest may be in the wrong columns.
     fewest_cells: usize,
     most_cells: usize,
-    has_titles: bool,
+    /// The rows of words that were passed over and not yet taken, where blocks are allowed.
+    titles: Option<Vec<Record>>,
+    /// The line of the last row of data, where blocks are allowed.
+    last_line: usize,
     /// Whether rows of data begin with a number or a time.
     begins_with_value: bool,
 }
@@ -40,14 +44,17 @@ impl Table {
 
     /// The table in `records`, of which no row has been taken yet.
     pub fn from_records(mut records: Records) -> Result<Self> {
-        let layout = layout::find(records.head.make_contiguous(), records.delimiter);
+        let lines = mem::take(&mut records.head_text);
+        let layout = layout::find(records.head.make_contiguous(), &lines, records.delimiter);
         Self::with_layout(records, layout)
     }
 
     /// The same for a format without names, whose rows of `width` cells follow `skipped` others.
     pub fn without_header(records: Records, skipped: usize, width: usize) -> Result<Self> {
         let first_data = skipped.min(records.head.len());
-        Self::with_layout(records, Layout { first_data, value_width: width, ..Layout::default() })
+        let layout = Layout { first_data, value_width: width, ..Layout::default() };
+        // The format fixes the units, whatever its comments say.
+        Ok(Self { preamble: Vec::new(), ..Self::with_layout(records, layout)? })
     }
 
     fn with_layout(mut records: Records, layout: Layout) -> Result<Self> {
@@ -82,15 +89,52 @@ impl Table {
             header: layout.header,
             fewest_cells: if is_ragged { 0 } else { layout.value_width },
             most_cells,
-            has_titles: false,
+            titles: None,
+            last_line: usize::MAX,
             begins_with_value,
             records,
         })
     }
 
-    /// For a file of several blocks: a title between rows of data is left out with a note.
+    /// For a file of several blocks: titles, settings and new headers between rows of data are no
+    /// fault. Call [`Table::take_titles`] after each row.
     pub fn allow_titles(&mut self) {
-        self.has_titles = true;
+        self.titles = Some(Vec::new());
+    }
+
+    /// The text of the rows of words since the last call. One that `is_header` gives the columns
+    /// their names from now on; the second value says whether one did.
+    pub fn take_titles(&mut self, is_header: impl Fn(&Self) -> bool) -> (Vec<String>, bool) {
+        let rows = self.titles.as_mut().map(mem::take).unwrap_or_default();
+        self.last_line = self.row().line();
+        let (mut titles, mut is_renamed) = (Vec::new(), false);
+        let has_remarked_header = self.header.is_some_and(|at| is_remark(&self.preamble[at]));
+        for row in &rows {
+            let cells = layout::texts(row);
+            titles.push(cells.join(" "));
+            if row.used() < self.fewest_cells.max(2)
+                || row.cells().any(|cell| kind(cell) == Kind::Value)
+                || (is_remark(row) && !has_remarked_header)
+            {
+                continue;
+            } else if cells == self.names {
+                is_renamed = true;
+            } else if is_renamed && layout::is_units(row) {
+                self.units = cells;
+            } else {
+                let before = (mem::replace(&mut self.names, cells), mem::take(&mut self.units));
+                match is_header(self) {
+                    true => is_renamed = true,
+                    false => (self.names, self.units) = before,
+                }
+            }
+        }
+        (titles, is_renamed)
+    }
+
+    /// The row that [`Table::next_row`] gave last.
+    pub fn row(&self) -> Row<'_> {
+        self.records.row()
     }
 
     pub fn path(&self) -> &Path {
@@ -153,24 +197,40 @@ impl Table {
         let row = self.records.row();
         let (record, line) = (row.record, row.line());
         let labels = &self.preamble[self.header.unwrap_or(self.preamble.len())..];
-        if is_remark(record) || labels.iter().any(|label| label.cells().eq(record.cells())) {
+        let is_repeat = is_remark(record) || labels.iter().any(|it| it.cells().eq(record.cells()));
+        // A setting looks like a row with a spoilt cell, but stands apart or has been met before.
+        let is_setting = |titles: &[Record]| {
+            let is_apart = !titles.is_empty() || line.saturating_sub(self.last_line) > 1;
+            self.begins_with_value
+                && row.text(0).starts_with(char::is_alphabetic)
+                && (is_apart || self.preamble.iter().any(|above| above.cell(0) == record.cell(0)))
+        };
+        let is_title = self.titles.as_deref().is_some_and(|titles| {
+            kind(record.cell(0)) == Kind::Words
+                && (record.cells().all(|cell| kind(cell) != Kind::Value) || is_setting(titles))
+        });
+        if let Some(titles) = self.titles.as_mut().filter(|_| is_repeat || is_title) {
+            // More than stand above any one block are dropped.
+            titles.drain(..titles.len().saturating_sub(100));
+            titles.push(record.clone());
+        }
+        if is_repeat {
             return Ok(false);
         }
         let first = record.cell(0).strip_suffix(b":").unwrap_or(record.cell(0));
         let sums = ["total", "totals", "sum", "average", "mean"];
-        if sums.iter().any(|word| first.eq_ignore_ascii_case(word.as_bytes())) {
+        if is_title || sums.iter().any(|word| first.eq_ignore_ascii_case(word.as_bytes())) {
             self.note(format!("left out line {line}, which begins {}", quoted(&row.text(0))));
-            return Ok(false);
-        }
-        if self.has_titles && record.used() == 1 && kind(first) == Kind::Words {
-            self.note(format!("left out line {line}, the title {}", quoted(&row.text(0))));
             return Ok(false);
         }
         if record.used() > self.most_cells {
             let (found, most) = (record.used(), self.most_cells);
             return Err(row
                 .error(format!("the row has {found} cells, but the table has {most} columns"))
-                .cure("put a cell that holds the delimiter, such as a decimal comma, in quotes"));
+                .cure(
+                    "put a cell that holds the delimiter, such as a decimal comma, in quotes; \
+                       give a second table a file of its own",
+                ));
         }
         if self.is_whole(record) {
             return Ok(true);

@@ -27,6 +27,8 @@ pub struct Records {
     pub(super) is_workbook: bool,
     /// Rows that were read ahead and not yet given out.
     pub(super) head: VecDeque<Record>,
+    /// Each of them as it is written, at first.
+    pub(super) head_text: Vec<String>,
     pub(super) current: Record,
     /// What the user should know about how the file was read.
     pub(super) notes: Vec<String>,
@@ -65,6 +67,7 @@ impl Records {
             delimiter: b',',
             is_workbook,
             head: VecDeque::new(),
+            head_text: Vec::new(),
             current: Record::default(),
             notes: note.into_iter().collect(),
             stream,
@@ -85,6 +88,9 @@ impl Records {
         }
         while records.head.len() < HEAD_ROWS && records.bytes_used < HEAD_BYTES && records.read()? {
             records.head.push_back(records.current.clone());
+            let read = records.buffer[..records.start].trim_ascii_end();
+            let line = read.rsplit(|byte| b"\r\n".contains(byte)).next().unwrap_or(read);
+            records.head_text.push(String::from_utf8_lossy(line).into_owned());
         }
         if records.head.is_empty() {
             return Err(records.error("is empty").cure("export the data again"));

@@ -90,16 +90,9 @@ proptest! {
     fn any_spelling_gives_the_same_value_or_a_refusal(
         (wanted, name, (unit, value)) in spellings(), form in 0..FORMS.len(), is_named: bool,
     ) {
-        // Letters that run together, or a lone one in front, are no unit to a reader either.
-        let is_legible = match FORMS[form] {
-            "N@" => name.ends_with(char::is_lowercase) && !unit.starts_with(char::is_lowercase)
-                || ["mV", "kV", "mA", "kW", "mW"].contains(&unit),
-            "@ N" => unit.len() > 1,
-            _ => true,
-        };
         let header = FORMS[form].replace('N', name).replace('@', unit);
         match read(&wanted, &header, value, is_named.then_some("2")) {
-            Ok(found) => prop_assert!(!is_legible || (found - 40.0).abs() < 1e-9, "{header}: {found}"),
+            Ok(found) => prop_assert!((found - 40.0).abs() < 1e-9, "{header}: {found}"),
             Err(error) => prop_assert!(form >= SURE_FORMS, "{header}: {error}"),
         }
     }
@@ -138,6 +131,57 @@ fn an_unknown_or_unfitting_unit_is_refused_until_the_user_states_one() {
 }
 
 #[test]
+fn a_unit_that_runs_into_its_name_or_has_lost_its_case_is_right_or_refused() {
+    let [volts, amps, _, _, cells, time, _] = QUANTITIES.map(|quantity| quantity.0);
+    for (wanted, header, value) in [
+        (time, "tms", Some(0.05)),
+        (cells, "tempf", Some(10.0)),
+        (volts, "VOLTAGE (MV)", Some(0.05)),
+        (amps, "CURRENT_MA", Some(0.05)),
+        (amps, "I (㎃)", Some(0.05)),
+        (amps, "J (mA cm$^{-2}$)", Some(500.0)),
+        (volts, "Voltage (MV)", None),
+        (volts, "MV voltage", None),
+        (amps, "I (MA)", None),
+        (amps, "InA", None),
+        (amps, "I_milli", None),
+        (amps, "Current density (mA)", None),
+        (cells, "K Tcell", None),
+        (time, "time_10ms", None),
+        (time, "Time in jiffies", None),
+    ] {
+        match (read(&wanted, header, 50.0, Some("2")), value) {
+            (Ok(found), Some(value)) => assert!((found - value).abs() < 1e-9, "{header}: {found}"),
+            (Err(error), None) => assert!(error.to_string().contains("`it=2:"), "{error}"),
+            (found, _) => panic!("{header}: {found:?}"),
+        }
+    }
+}
+
+#[test]
+fn a_unit_is_found_wherever_the_file_states_it() {
+    let amps = QUANTITIES[1].0;
+    for (head, row, expected) in [
+        ("Current unit: mA\nVoltage,Current", "1.5,50", 0.05),
+        ("Units,V,mA\nVoltage,Current", "1.5,50", 0.05),
+        ("Site,Current Units,Range Units\nx,mA,A\nt,Voltage,Current,n", "0,1.5,50,1", 0.05),
+        ("# cell 7, 25 C, current in mA\nVoltage,Current", "1.5,50", 0.05),
+        ("V,mA\nVoltage,Current", "1.5,50", 0.05),
+        ("Voltage,Reading,Unit", "1.5,50,mA DC", 0.05),
+        ("Voltage (V), Current (mA)", "1.5\t50", 0.05),
+        ("Voltage (V) Current density (mA/cm2)", "1.5 50", 500.0),
+        ("Limit in mA,100\nVoltage,Current", "1.5,50", 50.0),
+        ("Voc in mV,Isc in mA\n1100,22\nVoltage,Current,n", "1.5,50,1", 50.0),
+        ("Sample,A\nVoltage,Current", "1.5,50", 50.0),
+    ] {
+        let source = Source::memory("x", format!("{head}\n{row}\n{row}\n{row}\n"));
+        let table = Table::from_source(source, &Options::default()).unwrap();
+        let found = table.peek().next().unwrap().required(&table.require(&amps, None).expect(head));
+        assert!((found.unwrap() - expected).abs() < 1e-9, "{head}");
+    }
+}
+
+#[test]
 fn words_that_only_resemble_units_change_nothing() {
     let [volts, amps, watts, light, ..] = QUANTITIES.map(|quantity| quantity.0);
     for (wanted, headers) in [
@@ -145,7 +189,10 @@ fn words_that_only_resemble_units_change_nothing() {
             volts,
             "U_V|v_min|Ua|V(out)|Voltage (PV1)|Voltage (Keithley)|LinkV|pv_voltage|hv|V_A|Vmax10",
         ),
-        (amps, "StromA|I_m_A|Current (string 2)|i_pv|Current (1 sun)|Current (max)|Ia"),
+        (
+            amps,
+            "StromA|I_m_A|Current (string 2)|i_pv|Current (1 sun)|Current (max)|Ia|ina219_current|Current (S/N: 12)",
+        ),
         (watts, "p_W|PeakW|inverter_5kW_power|power_15min|Pa|power_nw|Power (AC)"),
         (light, "G(h)|G(i)|Global Horiz (tracker)|GHI (2 m)|poa_m2|G (30 deg)"),
     ] {
@@ -166,6 +213,12 @@ fn the_header_is_the_row_that_fits_the_data() {
             "[10:00:00.1] boot\n[10:00:00.2] v\ti\n[10:00:00.3] 1\t2\n[10:00:00.4] 1\t2\n",
             "10:00:00.2,v,i",
         ),
+        (",Year,DOY,v\n0,2022,1,1.5,7\n0,2022,2,1.5,7\n", ",Year,DOY,v"),
+        (
+            "Forward,,Reverse,\nV,I (A),V,I (A)\n1,2,1,2\n2,1,2,1\n",
+            "Forward V,Forward I (A),Reverse V,Reverse I (A)",
+        ),
+        ("n,Voc,Isc,FF\n1,2,3,4\nV,I\n1,2\n2,2\n3,2\n4,1\n", "V,I"),
         // Decimal commas, and R's row names.
         ("t,v,i\n0,5,30,2,8,1\n1,5,30,2,8,1\n", ""),
         ("t,v,i\n1,0.0,30,8\n2,0.5,31,8\n3,1.0,30,8\n", ""),

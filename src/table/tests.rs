@@ -117,6 +117,11 @@ fn time_is_read_in_its_usual_spellings() {
         ("time", ["20231231:2359", "20240101T000030"]),
         ("time", ["20231231235900", "20240101000030"]),
         ("time", ["2024-10-27 02:59 CEST", "2024-10-27 02:00:30 CET"]),
+        ("time", ["Sun Dec 31 23:59:00 2023", "Mon, 1 Jan 2024 00:00:30 GMT"]),
+        ("time", ["Jun 21, 11:59 am", "Jun 21, 12:00:30 pm"]),
+        ("time", ["2024-01-01 10:00:00:500", "2024-01-01 10:01:30:500"]),
+        ("Hour;Minute", ["6;58", "6;59.5"]),
+        ("Month;Day;Hour;Minute", ["12;31;23;59", "1;1;0;0.5"]),
         ("T;Elapsed", ["25;0", "26;90"]),
         ("T;t", ["25;0", "26;90"]),
         ("Date;Hour;Minute", ["2024-01-01;6;59", "2024-01-01;7;0.5"]),
@@ -132,6 +137,8 @@ fn time_is_read_in_its_usual_spellings() {
         assert_eq!(times(header, &stamps).unwrap(), [0.0, 90.0], "{stamps:?}");
     }
     assert_eq!(times("Year;DOY;MST", &["2018;365;2359", "2019;1;101"]).unwrap(), [0.0, 3720.0]);
+    assert_eq!(times("time", &["2022063023", "2022070100"]).unwrap(), [0.0, 3600.0]);
+    assert_eq!(times("Day;Hour", &["1;23", "2;0"]).unwrap(), [0.0, 3600.0]);
     assert_eq!(times("date", &["45365.5", "45365.75"]).unwrap(), [0.0, 21_600.0]);
 }
 

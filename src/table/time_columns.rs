@@ -3,7 +3,7 @@
 use super::cell::quoted;
 use super::clock::Clock;
 use super::column::{Column, label};
-use super::dates::{DAY, Spelt, parse_moment};
+use super::dates::{DAY, Spelt, packed_clock, parse_moment};
 use super::options::DateOrder;
 use super::reader::Table;
 use super::timing::{DatePart, TimeOfDay, Timing, Year, unpack_stamp};
@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 
 const TIME_NAMES: &[&str] = &[
     "time timestamp datetime elapsed seconds second sec s ms millis milliseconds micros minutes",
-    "hours hour epoch unix zeit temps tiempo x_axis x_value date",
+    "hours hour epoch unix runtime uptime zeit temps tiempo x_axis x_value date datum",
 ];
 /// MIDC calls the time of day by its zone.
 const HHMM_NAMES: &[&str] = &["hhmm", "mst", "pst", "cst", "est", "hst", "akst", "utc", "lst"];
@@ -42,6 +42,12 @@ impl Table {
     /// Other columns stay as they are.
     pub fn spread_sums(&self, column: &mut Column, clock: Option<&Clock>) -> Result<()> {
         if column.is_summed() {
+            if is_running_total(&self.numbers(column.index)) {
+                let cause = format!("{} is a running total, not each row's energy", column.label());
+                return Err(self
+                    .header_error(cause)
+                    .cure("give the rise from row to row, or W/m2"));
+            }
             let step = clock.map(|clock| clock.even_step(self)).transpose()?.flatten();
             column.spread_over(step.ok_or_else(|| {
                 let label = column.label();
@@ -175,6 +181,15 @@ impl Table {
             |at| self.spelling(at).is_some_and(|s| s.date.is_some() && s.clock.is_some());
         let has_dates =
             (0..self.width()).any(|at| self.spelling(at).is_some_and(|s| s.date.is_some()));
+        // Hours that only rise are a time of their own.
+        let hours_repeat = self.called(&["hour", "hr", "hh"]).is_some_and(|hour| {
+            let hours = self.numbers(hour);
+            !hours.is_sorted_by(|a, b| a < b)
+                && hours.iter().all(|hour| *hour <= 24.0)
+                && (self.usual_time(wanted).into_iter())
+                    .all(|at| units::is_among(self.name(at), "hour minutes second sec"))
+                && (0..self.width()).all(|at| self.spelling(at).is_none())
+        });
         let day = self.called(&["doy", "dayofyear", "jday", "day"]);
         let date = match (
             self.called(&["year", "yr", "yyyy"]),
@@ -187,6 +202,9 @@ impl Table {
                 DatePart::Fields(year.map_or(Year::Typical, Year::Cell), [month, day])
             }
             (Some(year), _, _, Some(day)) => DatePart::Ordinal(Year::Cell(year), day),
+            _ if has_dates || !hours_repeat => return Ok(None),
+            (.., Some(day)) => DatePart::Ordinal(Year::Given(2001), day),
+            _ if self.called(&["minute", "min", "mm"]).is_some() => DatePart::Absent,
             _ => return Ok(None),
         };
         let has_spelt = (0..self.width()).any(|at| self.spelling(at).is_some());
@@ -263,6 +281,13 @@ impl Table {
             (_, 1.9e7..2.1e7 | 1.9e11..2.1e11 | 1.9e13..2.1e13) if is_packed_date(first) => {
                 return Ok(Timing::PackedStamp(column.index));
             }
+            // As Unix time, these would lie in the 2030s.
+            (_, 1.9e9..2.1e9) if numbers.iter().all(|&number| is_packed_date(number)) => {
+                return Ok(Timing::PackedStamp(column.index));
+            }
+            _ if self.is_hhmm(column.index, &numbers) => {
+                return Ok(Timing::Split(DatePart::Absent, TimeOfDay::Packed(column.index)));
+            }
             _ if may_be_days && column.name.to_lowercase().contains("date") => DAY,
             _ if may_be_days && steps_like_days(&numbers) => {
                 let readings = "a spreadsheet's count of days, or seconds";
@@ -272,6 +297,22 @@ impl Table {
         };
         column.conversion.scale = 1.0;
         Ok(Timing::Count { column, seconds })
+    }
+
+    /// Whether `numbers` of no unit are HHMM: hours in four digits, or minutes that step evenly only so.
+    fn is_hhmm(&self, index: usize, numbers: &[f64]) -> bool {
+        let clock =
+            |&n: &f64| packed_clock((n as u32).checked_mul(100)?).filter(|_| n.fract() == 0.0);
+        let is_even = |times: &[f64]| {
+            let mut steps = times.array_windows().map(|[a, b]| (b - a).rem_euclid(DAY));
+            steps.next().is_some_and(|first| steps.all(|step| step == first))
+        };
+        let is_padded = self.peek().all(|row| row.text(index).len() == 4)
+            && numbers.iter().any(|&number| number < 1000.0)
+            && numbers.iter().any(|&number| number >= 100.0);
+        numbers.iter().map(clock).collect::<Option<Vec<f64>>>().is_some_and(|times| {
+            times.len() >= 12 && is_even(&times) && (is_padded || !is_even(numbers))
+        })
     }
 
     /// The order in a header such as `DATE (MM/DD/YYYY)`.
@@ -298,6 +339,19 @@ impl Table {
         };
         format!("time: {}{unit}", labels.join(if labels.len() == 2 { " and " } else { ", " }))
     }
+}
+
+/// Whether sums of light rise, stay level for a good part of the time, and fall only to nothing.
+/// Coarse sums of a morning do so too, but always rise by their last digit.
+fn is_running_total(sums: &[f64]) -> bool {
+    let pairs = || sums.array_windows();
+    let top = sums.iter().copied().fold(0.0, f64::max);
+    let rises: Vec<f64> = pairs().map(|[a, b]| b - a).filter(|&rise| rise > 0.0).collect();
+    let least = rises.iter().copied().fold(f64::MAX, f64::min);
+    rises.len() >= 6
+        && rises.iter().any(|&rise| rise > 2.5 * least)
+        && 8 * pairs().filter(|[a, b]| a == b && *a > 0.5 * top).count() >= sums.len()
+        && pairs().all(|[a, b]| a <= b || *b < 0.01 * a)
 }
 
 fn is_packed_date(number: f64) -> bool {

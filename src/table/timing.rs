@@ -16,7 +16,7 @@ pub enum Timing {
     },
     /// A date, a time of day, or both.
     Stamp(usize),
-    /// The number YYYYMMDD, with or without HHMM and SS.
+    /// The number YYYYMMDD, with or without HH, MM and SS.
     PackedStamp(usize),
     Split(DatePart, TimeOfDay),
 }
@@ -28,6 +28,8 @@ pub enum DatePart {
     Fields(Year, [usize; 2]),
     /// With the day of the year.
     Ordinal(Year, usize),
+    /// There are only times of day.
+    Absent,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -52,6 +54,12 @@ pub enum TimeOfDay {
     HourEnding([usize; 2]),
     /// The same with the minute at which the row starts, and the minutes that it lasts.
     HourStarting([usize; 2], f64),
+    /// The same with no minutes: from this line on, so many rows share each hour.
+    HourInParts {
+        hour: usize,
+        line: usize,
+        parts: usize,
+    },
     /// There is a row a day.
     Midnight,
 }
@@ -69,6 +77,7 @@ impl Timing {
             DatePart::Fields(_, indices) => indices.to_vec(),
             DatePart::Ordinal(Year::Cell(year), day) => vec![*year, *day],
             DatePart::Ordinal(_, day) => vec![*day],
+            DatePart::Absent => Vec::new(),
         };
         match *time {
             TimeOfDay::Cell(index) | TimeOfDay::Packed(index) | TimeOfDay::Count(index, _) => {
@@ -77,6 +86,7 @@ impl Timing {
             TimeOfDay::HourEnding(indices) | TimeOfDay::HourStarting(indices, _) => {
                 columns.extend(indices)
             }
+            TimeOfDay::HourInParts { hour, .. } => columns.push(hour),
             TimeOfDay::Midnight => {}
             TimeOfDay::Fields(hour, finer) => {
                 columns.extend([Some(hour)].into_iter().chain(finer).flatten());
@@ -103,22 +113,23 @@ impl Timing {
         let date = match date {
             DatePart::Cell(index) => {
                 let cell = row.record.cell(index);
-                match parse_moment(cell).or_else(|| unpack_stamp(cell)) {
+                Some(match parse_moment(cell).or_else(|| unpack_stamp(cell)) {
                     Some(spelt) => spelt.date?,
                     // A spreadsheet's count of days.
                     None => days_after(Date::constant(1899, 12, 30), whole(index)?)?,
-                }
+                })
             }
-            DatePart::Fields(y, [m, d]) => SpeltDate::ymd(year(y)?, whole(m)?, whole(d)?),
+            DatePart::Fields(y, [m, d]) => Some(SpeltDate::ymd(year(y)?, whole(m)?, whole(d)?)),
             DatePart::Ordinal(y, day) => {
                 let new_year = SpeltDate::ymd(year(y)?, 1, 1).certain()?;
-                days_after(new_year, whole(day).filter(|day| (1..=366).contains(day))? - 1)?
+                Some(days_after(new_year, whole(day).filter(|day| (1..=366).contains(day))? - 1)?)
             }
+            DatePart::Absent => None,
         };
         let clock = match time {
             TimeOfDay::Cell(index) => {
                 let spelt = parse_moment(row.record.cell(index))?;
-                return Some(Spelt { date: Some(date), ..spelt });
+                return Some(Spelt { date, ..spelt });
             }
             TimeOfDay::Packed(index) => packed_clock(whole(index)?.checked_mul(100)?)?,
             TimeOfDay::Count(index, seconds) => number(index)? * seconds,
@@ -129,13 +140,17 @@ impl Timing {
             TimeOfDay::HourStarting([hour, minute], length) => {
                 (number(hour)? - 1.0) * 3600.0 + (number(minute)? + length) * 60.0
             }
+            TimeOfDay::HourInParts { hour, line, parts } => {
+                let part = row.line().checked_sub(line)? % parts + 1;
+                (number(hour)? - 1.0) * 3600.0 + (3600 * part) as f64 / parts as f64
+            }
             TimeOfDay::Midnight => 0.0,
             TimeOfDay::Fields(hour, finer) => {
                 let [minute, second] = finer.map(|index| index.map_or(Some(0.0), number));
                 number(hour)? * 3600.0 + minute? * 60.0 + second?
             }
         };
-        Some(Spelt { date: Some(date), clock: Some(clock), offset: 0.0 })
+        Some(Spelt { date, clock: Some(clock), offset: 0.0 })
     }
 }
 
@@ -146,5 +161,5 @@ fn days_after(start: Date, days: u32) -> Option<SpeltDate> {
 
 pub fn unpack_stamp(cell: &[u8]) -> Option<Spelt> {
     let (date, clock) = cell.split_at_checked(8)?;
-    parse_moment(&[date, b"T", if clock.is_empty() { b"0000" } else { clock }].concat())
+    parse_moment(&[date, b"T", clock, b"0000".get(clock.len()..).unwrap_or_default()].concat())
 }

@@ -72,11 +72,12 @@ pub fn lookup(text: &str) -> Option<Conversion> {
     if text.len() > LONGEST {
         return None;
     }
-    let plain = text.chars().filter(|c| !"()[]{}（）^Â".contains(*c)).map(|c| match c {
+    let text = text.replace("**", "").replace('㎡', "m2").replace('㎠', "cm2").replace('㎃', "mA");
+    let plain = text.chars().filter(|c| !"()[]{}（）^Â$".contains(*c)).map(|c| match c {
         'µ' | 'μ' | 'Μ' => 'u',
         '²' => '2',
         '¹' => '1',
-        '⁻' | '−' => '-',
+        '⁻' | '−' | '–' => '-',
         'º' | '˚' => '°',
         '_' | '*' | '.' | '·' | '⋅' => ' ',
         _ => c,
@@ -93,7 +94,7 @@ fn scaled(unit: Unit, scale: f64) -> Option<Conversion> {
 fn fixed(spelling: &str) -> Option<Conversion> {
     use Unit::*;
     let lower = spelling.to_lowercase().replace(' ', "");
-    let degrees = ["degrees", "degree", "deg", "grad", "°", "o", "\u{fffd}"];
+    let degrees = ["degrees", "degree", "deg", "grad", "°", "'", "o", "\u{fffd}"];
     match degrees.iter().find_map(|word| lower.strip_prefix(word)).unwrap_or(&lower) {
         "c" | "℃" | "celsius" | "centigrade" => return scaled(Celsius, 1.0),
         "k" | "kelvin" | "kelvins" if lower != "ok" => {
@@ -109,10 +110,18 @@ fn fixed(spelling: &str) -> Option<Conversion> {
         "mk" | "millikelvin" => Some(Conversion { unit: Celsius, scale: 1e-3, offset: -273.15 }),
         "millis" => scaled(Second, 1e-3),
         "micros" => scaled(Second, 1e-6),
-        "min" | "mins" | "minute" | "minutes" => scaled(Second, 60.0),
-        "h" | "hr" | "hrs" | "hour" | "hours" => scaled(Second, 3600.0),
+        "sek" | "sekunden" | "seg" | "segundos" | "secondes" => scaled(Second, 1.0),
+        "min" | "mins" | "minute" | "minutes" | "minuten" | "minutos" => scaled(Second, 60.0),
+        "h" | "hr" | "hrs" | "hour" | "hours" | "stunden" | "horas" => scaled(Second, 3600.0),
         "d" | "day" | "days" => scaled(Second, 86_400.0),
         "sun" | "suns" => scaled(WattPerSquareMetre, 1e3),
+        "%sun" | "%suns" => scaled(WattPerSquareMetre, 10.0),
+        "btu/h/ft2" | "btu/hr/ft2" | "btu/hft2" | "btu/hrft2" => {
+            scaled(WattPerSquareMetre, 3.154_591)
+        }
+        "btu/ft2" => scaled(JoulePerSquareMetre, 11_356.53),
+        // NASA POWER leaves the square metre out.
+        "mj/hr" => scaled(WattPerSquareMetre, 1e6 / 3600.0),
         // A square sign that a change of encoding has spoilt.
         "w/m\u{fffd}" | "w/m?" => scaled(WattPerSquareMetre, 1.0),
         "langley" | "langleys" | "ly" | "cal/cm2" => scaled(JoulePerSquareMetre, 41_840.0),
@@ -144,7 +153,7 @@ const AREAS: [(&str, f64); 7] = [
     ("square centimeter|square centimetre", 1e-4),
     ("mm2|mm-2", 1e-6),
     ("dm2|dm-2", 1e-2),
-    ("m2|m-2|m 2|sqm|sq m|meter2|metre2", 1.0),
+    ("m2|m-2|m 2|sqm|sq m|qm|meter2|metre2", 1.0),
     ("square meter|square metre", 1.0),
     ("ft2|ft-2|sqft|sq ft", 0.092_903_04),
 ];
@@ -246,6 +255,8 @@ fn prefix_factor(prefix: &str, unit: Option<Unit>, is_exact: bool) -> Option<f64
         "M" if may_be_large => 1e6,
         "m" if unit.is_none() && !is_exact => 1e6,
         "m" if may_be_large && !is_exact => f64::NAN,
+        // Megavolts, or millivolts in capitals.
+        "M" if is_exact && matches!(unit, Some(Unit::Volt | Unit::Ampere)) => f64::NAN,
         "m" | "M" => 1e-3,
         "G" | "g" if may_be_large => 1e9,
         "T" if may_be_large && is_exact => 1e12,

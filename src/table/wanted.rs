@@ -1,7 +1,10 @@
 //! A quantity to look for in a table, and the headings that fit it.
 
 use super::heading::{Heading, Stated};
-use super::units::Unit;
+use super::units::{Unit, is_among};
+
+/// Words that leave a name what it is: `Temperature_Avg`, `Hour (PST)`.
+const NEUTRAL: &str = "avg mean average meas measured pst mst cst est lst";
 
 /// A quantity to look for in a table. Its lists have spaces between their entries, which are in
 /// lower case, with `_` between the words of one entry.
@@ -94,6 +97,12 @@ impl<'a> Wanted<'a> {
         self.kinds[0]
     }
 
+    /// Whether `name` is one of the usual names, and no more.
+    pub(super) fn is_called(&self, name: &str) -> bool {
+        let name = words(name).concat();
+        entries(self.names).any(|usual| usual == name)
+    }
+
     /// Whether `name` has one of the preferred words.
     pub fn prefers(&self, name: &str) -> bool {
         has_word(name, self.preferred)
@@ -108,7 +117,10 @@ impl<'a> Wanted<'a> {
     ) -> Option<impl Ord + use<>> {
         let (stem, whole) = (words(&heading.stem), words(name));
         let names = || entries(self.names);
-        let exact = names().position(|name| stem.concat() == name || whole.concat() == name);
+        let telling: String =
+            stem.iter().map(String::as_str).filter(|word| !is_among(word, NEUTRAL)).collect();
+        let literal = names().position(|name| stem.concat() == name || whole.concat() == name);
+        let exact = literal.or_else(|| names().position(|name| name.len() > 2 && name == telling));
         let kind = match &heading.stated {
             Stated::Fitting(_, unit) if !heading.is_faint => Some(unit.unit),
             _ => None,
@@ -118,8 +130,7 @@ impl<'a> Wanted<'a> {
             let place = names().position(|name| name.len() >= 3 && spells(&stem, &name));
             place.filter(|_| self.by_word).map(|place| (1, place))
         };
-        // The energy of a row may as well be a meter's total, so its unit alone is not enough.
-        let by_unit = kind.is_some_and(|kind| self.by_unit && kind != Unit::JoulePerSquareMetre);
+        let by_unit = self.by_unit && kind.is_some();
         let has_unit = self.by_word && matches!(heading.stated, Stated::Fitting(..));
         let by_letter = || {
             names().any(|name| {
@@ -137,6 +148,7 @@ impl<'a> Wanted<'a> {
             has_word(&heading.stem, self.second_best),
             !self.prefers(name),
             way,
+            literal.is_none(),
             matches!(heading.stated, Stated::Unclear(_)),
             kind.is_some_and(|kind| kind != self.unit()),
         ))
@@ -149,7 +161,9 @@ fn entries<'a>(lists: &'a [&str]) -> impl Iterator<Item = String> + 'a {
 
 /// Whether `name` has one of the entries of `lists` among its words.
 pub fn has_word(name: &str, lists: &[&str]) -> bool {
-    let words = words(name);
+    let mut words = words(name);
+    // After a number, `min` is a period and no minimum.
+    words.dedup_by(|word, before| word == "min" && before.starts_with(|c: char| c.is_numeric()));
     entries(lists).any(|entry| spells(&words, &entry))
 }
 

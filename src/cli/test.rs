@@ -45,7 +45,7 @@ pub struct Arguments {
 impl Arguments {
     pub fn execute(self, output: Output) -> Result<Status> {
         let Some(procedure) = &self.procedure else { return list(output) };
-        let file = self.clock.apply(self.bench.file()?)?;
+        let file = self.clock.apply(self.bench.file()?)?.resuming(self.resume);
         let (bench, clock) = (file.check()?, self.clock.clock());
         let test = Test::new(procedure, &bench).clock(clock).quick(self.quick);
         if self.dry_run {

@@ -61,6 +61,8 @@ pub struct Custom {
     pub function: Option<Function>,
     /// A table in memory, which `weather.file` names.
     pub weather: Option<Source>,
+    /// The bench carries on a test or a sweep, perhaps an earlier release's.
+    pub resumes: bool,
 }
 
 impl Custom {
@@ -71,6 +73,7 @@ impl Custom {
         folder: &Path,
         reference: Conditions,
     ) -> Result<Weather> {
+        settings.takes_first = self.resumes;
         match &self.weather {
             Some(source) if settings.file.as_deref() == Some(source.path()) => {
                 settings.build(Some(source.clone()), reference)

@@ -67,6 +67,12 @@ impl BenchFile {
         self
     }
 
+    /// For a test or a sweep that `resumes`: its weather keeps the columns that it began with.
+    pub(crate) fn resuming(mut self, resumes: bool) -> Self {
+        self.custom.resumes = resumes;
+        self
+    }
+
     /// Checks every key, fills in the defaults and reads the files that the bench names.
     pub fn check(&self) -> Result<Bench> {
         let folder = self.document.path.parent().unwrap_or(Path::new(""));

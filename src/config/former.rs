@@ -13,7 +13,7 @@ impl Bench {
             |bench: &Bench| (bench.settings.fake.start_voltage, bench.settings.fake.stop_power);
         let mut former = self.clone();
         former.settings.fake.restore_former_rules();
-        let stored = || BenchFile::read(stored).and_then(|file| file.check());
+        let stored = || BenchFile::read(stored).and_then(|file| file.resuming(true).check());
         rules(&former) != rules(self) && stored().is_ok_and(|then| rules(&then) == rules(&former))
     }
 

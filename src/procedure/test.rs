@@ -264,7 +264,8 @@ impl<'a> Test<'a> {
         let (folder, journal, readings) = if let Some(folder) = self.resumed_folder(planned)? {
             let (journal, readings) = Journal::resume(&folder, &identity)?;
             // The journal cannot tell a key that was added from one that a later pvhil fills in.
-            if let Ok(then) = BenchFile::read(folder.join(BENCH)).and_then(|file| file.check()) {
+            let then = BenchFile::read(folder.join(BENCH));
+            if let Ok(then) = then.and_then(|file| file.resuming(true).check()) {
                 journal::refuse_additions(&folder, &comparable(&then), &identity["bench"])?;
             }
             (folder, journal, readings)

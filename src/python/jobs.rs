@@ -82,7 +82,7 @@ pub fn test(
 ) -> PyResult<Outcome> {
     let TestOptions { procedure, clock, quick, resume, jobs } = Given::parse(table)?.rest()?;
     perform(py, &bench.0, control, || {
-        let bench = bench.0.check()?;
+        let bench = bench.0.clone().resuming(resume).check()?;
         let show = |progress: TestProgress| {
             control.show(progress.done / progress.total, printable(progress.section));
         };

@@ -56,6 +56,7 @@ pub fn sweep(
     let SweepOptions { grid, task, jobs, shard, resume, keep } = options;
     let jobs = jobs.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
     if let Some(out) = &results.out {
+        file = file.resuming(out.join(store::MANIFEST).exists());
         file.continue_from(&grid.apply(0, &file)?, &out.join(BENCH));
     }
     let sweep = Sweep::new(file, grid, task, jobs)?;

@@ -14,7 +14,7 @@ use crate::report::{output_folder, write_atomically, write_json};
 use crate::results::{BENCH, read_versioned};
 
 pub const VERSION: u32 = 1;
-const MANIFEST: &str = "sweep.json";
+pub(super) const MANIFEST: &str = "sweep.json";
 const TRIALS: &str = "trials";
 
 /// Trials by their number, from 0.
@@ -37,7 +37,7 @@ impl Manifest {
     /// A later pvhil writes out keys that an earlier one lacked, so their digests differ. The first
     /// points are then compared as this one reads them.
     fn has_benches_of(&self, other: &Self) -> bool {
-        let reread = |of: &Self| BenchFile::parse(&of.bench)?.check()?.to_toml();
+        let reread = |of: &Self| BenchFile::parse(&of.bench)?.resuming(true).check()?.to_toml();
         match self.bench == other.bench {
             true => self.benches == other.benches,
             false => matches!((reread(self), reread(other)), (Ok(own), Ok(other)) if own == other),

@@ -3,7 +3,7 @@
 use super::formats::{Format, Places, recognise};
 use super::settings::{ColumnName, WeatherSettings};
 use crate::error::{Error, Result};
-use crate::table::{Clock, Column, Records, Source, Table, Wanted, has_word};
+use crate::table::{Clock, Column, Records, Source, Table, Unit, Wanted, has_word};
 
 const IRRADIANCE: Wanted = Wanted::irradiance("weather.irradiance_column").or_summed();
 const MODULE: Wanted = Wanted::irradiance("weather.module_columns").or_summed();
@@ -11,9 +11,16 @@ const CELLS: Wanted = Wanted::cell_temperature("weather.temperature_column");
 const AIR: Wanted = Wanted::air_temperature("air temperature", "weather.ambient_column");
 /// Names that do not say whose temperature it is.
 const PLAIN_TEMPERATURE: &[&str] = &["temperature temp tc t temperatur"];
+/// Any temperature, by a word or by its unit.
+const ANY_TEMPERATURE: Wanted =
+    Wanted::new("temperature", "", Unit::Celsius, &["temperature temp temperatur"]).or_by_unit();
+const OF_CELLS: &[&str] = &["module mod mdul modul cell cells panel pv bom backsheet"];
+const OF_AIR: &[&str] = &["air outdoor outside out oat exterior external"];
+const OF_NEITHER: &[&str] =
+    &["battery bat batt inverter power igbt logger ref reference dew wet max min flag"];
 /// The parts that add up to the irradiance in the array's plane, as PVGIS and pvlib call them.
 const PARTS: [&[&str]; 3] = [
-    &["gb_i", "gd_i", "gr_i"],
+    &["gb_i poa_beam", "gd_i poa_diffuse", "gr_i poa_reflected poa_ground_reflected"],
     &["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"],
     &["poa_direct", "poa_diffuse"],
 ];
@@ -114,6 +121,24 @@ impl Opened {
             .map(|first| Choice { rivals: found.collect(), ..Choice::of(wanted, first) }))
     }
 
+    /// The temperatures of `wanted`'s usual names, or else those with one of the words `of`.
+    fn temperature_of(&self, wanted: Wanted<'static>, of: &[&str]) -> Result<Option<Choice>> {
+        if let Some(choice) = self.usual(wanted)? {
+            return Ok(Some(choice));
+        }
+        let found = self
+            .temperatures()
+            .filter(|(_, name)| has_word(name, of) && !has_word(name, OF_NEITHER));
+        let mut found = found.map(|(index, _)| self.table.column(&wanted, index));
+        let Some(first) = found.next() else { return Ok(None) };
+        Ok(Some(Choice { rivals: found.collect::<Result<_>>()?, ..Choice::of(wanted, first?) }))
+    }
+
+    /// The place and the name of each column that holds some temperature.
+    pub fn temperatures(&self) -> impl Iterator<Item = (usize, String)> {
+        self.table.candidates(&ANY_TEMPERATURE).into_iter()
+    }
+
     fn has_column(&self, words: &str) -> bool {
         self.table.names().iter().any(|name| has_word(name, &[words]))
     }
@@ -195,10 +220,10 @@ impl Opened {
             (self.at(CELLS, index)?, Warmth::Cells)
         } else if let Some(index) = places.air {
             (self.at(AIR, index)?, Warmth::Air)
-        } else if let Some(cells) = self.usual(CELLS)? {
+        } else if let Some(cells) = self.temperature_of(CELLS, OF_CELLS)? {
             (cells, Warmth::Cells)
         } else {
-            match (self.usual(CELLS.called(PLAIN_TEMPERATURE))?, self.usual(AIR)) {
+            match (self.usual(CELLS.called(PLAIN_TEMPERATURE))?, self.temperature_of(AIR, OF_AIR)) {
                 (Some(plain), Ok(None)) if self.is_of_the_air(plain.parts[0].index) => {
                     (self.at(AIR, plain.parts[0].index)?, Warmth::Air)
                 }

@@ -45,7 +45,15 @@ struct Rows {
 /// `temperature` (degrees C) serves where none is read from the file.
 pub fn read(source: Source, settings: &WeatherSettings, temperature: f64) -> Result<Read> {
     let mut file = columns::open(source, settings)?;
-    let mut rows = read_rows(&mut file)?;
+    let spare_temperature = file.temperatures().next();
+    let (mut rows, questions) = read_rows(&mut file)?;
+    let mut warnings = Vec::new();
+    for question in questions {
+        if !settings.takes_first {
+            return Err(question);
+        }
+        warnings.push(format!("{}; the first is kept, as when this began", question.first_line()));
+    }
     if file.clock.turn_round() {
         rows.turn_round();
         file.notes.push("the newest row is the first, so the file is read from its end".to_owned());
@@ -72,7 +80,6 @@ pub fn read(source: Source, settings: &WeatherSettings, temperature: f64) -> Res
     let (span, step) = (spoken(length), spoken(gaps.step));
     let mut notes =
         vec![format!("{} is {format}: {count} rows over {span}, {step} apart", name.display())];
-    let mut warnings = Vec::new();
     notes.append(&mut file.notes);
     notes.extend_from_slice(file.table.notes());
     if file.irradiance[0].parts[0].is_summed()
@@ -114,6 +121,14 @@ pub fn read(source: Source, settings: &WeatherSettings, temperature: f64) -> Res
             notes.push(format!(
                 "no temperature column was found, so the cells stay at {temperature} C"
             ));
+            warnings.extend(spare_temperature.map(|(index, name)| {
+                format!(
+                    "`{}` is not used, since it is not clear whose temperature it is; to use it, set \
+                     weather.temperature_column = {number} or weather.ambient_column = {number}",
+                    name.trim(),
+                    number = index + 1,
+                )
+            }));
         }
         None => {}
     }
@@ -154,7 +169,8 @@ impl Rows {
     }
 }
 
-fn read_rows(file: &mut Opened) -> Result<Rows> {
+/// The rows, and a question for each quantity whose rival columns disagree.
+fn read_rows(file: &mut Opened) -> Result<(Rows, Vec<Error>)> {
     let mut rows = Rows {
         times: Vec::new(),
         lines: Vec::new(),
@@ -188,13 +204,12 @@ fn read_rows(file: &mut Opened) -> Result<Rows> {
         |[own, other, _]: [f64; 3]| (own - other).abs() > AGREEMENT.0 * own.max(other).max(1.0);
     let means_differ = |[own, other, count]: [f64; 3]| (own - other).abs() > AGREEMENT.1 * count;
     let doubted = light.iter().find(|reader| reader.is_doubted(totals_differ));
-    let doubted = doubted.or(warmth.as_ref().filter(|it| it.is_doubted(means_differ)));
-    if let Some(Reader { choice, .. }) = doubted {
-        let all: Vec<usize> =
-            choice.parts.iter().chain(&choice.rivals).map(|it| it.index).collect();
-        return Err(file.table.which_of(&choice.wanted, &all));
-    }
-    Ok(rows)
+    let doubted = doubted.into_iter().chain(warmth.iter().find(|it| it.is_doubted(means_differ)));
+    let question = |Reader { choice, .. }: &Reader| {
+        let all = Vec::from_iter(choice.parts.iter().chain(&choice.rivals).map(|it| it.index));
+        file.table.which_of(&choice.wanted, &all)
+    };
+    Ok((rows, doubted.map(question).collect()))
 }
 
 /// Reads one quantity, and compares it with its rivals.

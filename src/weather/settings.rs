@@ -45,6 +45,11 @@ pub struct WeatherSettings {
     pub repeat: Option<u32>,
     pub profile: Option<Vec<Segment>>,
     pub clouds: Option<CloudSettings>,
+
+    /// Of columns that fit equally, the first is taken even if they disagree. Earlier releases
+    /// did so, and what they began must resume.
+    #[serde(skip)]
+    pub(crate) takes_first: bool,
 }
 
 /// A column's name, or its number counted from 1.

@@ -211,3 +211,115 @@ fn scans_side_by_side_or_under_titles_are_a_pair() {
         assert_near(&lab.json("analyze iv iv.csv")["hysteresis"][0]["index"], 0.1, 1e-6);
     }
 }
+
+#[test]
+fn other_stations_layouts_give_the_same_day() {
+    let lab = Lab::new();
+    type Row<'a> = &'a dyn Fn(u32, f64) -> String;
+    let power = "-BEGIN HEADER-\nALLSKY_SFC_SW_DWN   Irradiance (MJ/hr)\n-END HEADER-\n\
+                 YEAR,MO,DY,HR,ALLSKY_SFC_SW_DWN,T2M";
+    let layouts: [(&str, Row); 7] = [
+        (power, &|h, g| format!("2022,6,21,{h},{},13", 0.0036 * g)),
+        ("Time,Min GHI,Avg GHI,Air (C)", &|h, g| format!("{h:02}00,{},{g},13", 0.95 * g)),
+        ("Date,Hour (PST),POA backside,GHI,Outdoor (F)", &|h, g| {
+            format!("2022-06-21,{:02}00,9,{g},55.4", h + 1)
+        }),
+        ("Irradiance unit,kW/m2\nTemperature unit,F\ntime,POA,Ambient", &|h, g| {
+            format!("{h}:00,{},55.4", g / 1e3)
+        }),
+        ("Date,Time,Solar,Temp\n,,Rad.,Out", &|h, g| format!("6/21/22,{h}:00,{g},13")),
+        ("time,Radiacao (kJ/m2),Battery cell temp,BOM temp", &|h, g| {
+            format!("20220621{h:02},{},30,10", 3.6 * g)
+        }),
+        ("time,GHI,GII,\"Temp, F (S/N: 12)\",RH,Wind", &|h, g| format!("{h}:00,9,{g},55.4,50,3")),
+    ];
+    for (head, row) in layouts {
+        day(&lab, head, row);
+        let found = lab.json("weather day.csv");
+        assert_near(&total(&found), 3600.0, 1e-6);
+        assert!((number(&found["temperature"]["min"]) - 10.0).abs() < 1e-6, "{head}: {found}");
+    }
+
+    day(&lab, "time,GHI,Temp1 (C)", |h, g| format!("{h}:00,{g},13"));
+    assert_mentions(&lab.json("weather day.csv")["warnings"].to_string(), &["`Temp1` is not used"]);
+    day(&lab, "time,Irradiation (Wh/m2)", |h, _| format!("{h}:00,{}", (h.clamp(6, 18) - 6).pow(2)));
+    assert_mentions(&lab.error("weather day.csv", 2), &["running total"]);
+
+    // Quarters of an hour, with no minutes: 600 W/m2 for seven steps.
+    let row = |k: u32| format!("2022,6,21,{},60,?,13,2,50,99,0,0,300,600,1,2\n", 11 + k / 4);
+    lab.write("q.epw", "DATA PERIODS,1,4\n".to_owned() + &(0..8).map(row).collect::<String>());
+    assert_near(&total(&lab.json("weather q.epw")), 1050.0, 1e-6);
+}
+
+#[test]
+fn a_logs_current_is_the_one_that_belongs_to_its_voltage() {
+    let lab = Lab::new();
+    for (head, row) in [
+        ("PV1 voltage,PV1 current,PV current", "30,8,16"),
+        ("Vpv (V),Vb (V),Ib (A),Ppv (W)", "30,13,18,240"),
+        ("Vpv (V),IL (A),Ppv (W)", "30,18,240"),
+        ("busvoltage,shuntvoltage_mV,current_mA", "30,3,8000"),
+    ] {
+        lab.write("log.csv", format!("t,{head}\n0,{row}\n1,{row}\n2,{row}\n"));
+        let found = lab.json("analyze mppt log.csv --constant-p-mp 250");
+        assert_near(&found["mppt_efficiency"], 0.96, 1e-9);
+    }
+}
+
+#[test]
+fn scans_keep_apart_in_blocks_and_in_columns() {
+    let lab = Lab::new();
+    let point = |k: i32| (0.5 * f64::from(k), 8.0 * (1.0 - (f64::from(k) / 4.0 - 20.0).exp()));
+    let rows = |from, row: &dyn Fn(f64, f64) -> String| -> String {
+        (from..=80).map(point).map(|(v, i)| row(v, i) + "\n").collect()
+    };
+    let scan = |from, scale: f64| rows(from, &|v, i| format!("{v},{}", scale * i));
+    let (weak, strong) = (scan(0, 0.9), scan(0, 1.0));
+    let both = |row: &dyn Fn(f64, f64, f64) -> String| rows(0, &|v, i| row(v, 0.9 * i, i));
+    let p_mp = (0..8000).map(|k| 0.04 * f64::from(k) * (1.0 - (f64::from(k) / 400.0 - 20.0).exp()));
+    let p_mp = p_mp.fold(0.0, f64::max);
+    for text in [
+        format!("Forward\nV,I\n{weak}\nReverse\nV,I\n{strong}"),
+        format!("Forward\nV,I (A)\n{weak}\nReverse\nGain,2\nV,I (mA)\n{}\nVoc,40\n", scan(0, 1e3)),
+        format!("V,I,I reverse\n{}", both(&|v, f, r| format!("{v},{f},{r}"))),
+        format!("Scan,V,I\n{}", both(&|v, f, r| format!("F,{v},{f}\nR,{v},{r}"))),
+        format!("Forward,,Reverse,\nV,I,V,I\n{}", both(&|v, f, r| format!("{v},{f},{v},{r}"))),
+        format!("V,I fw,I dark fw,I rev\n{}", both(&|v, f, r| format!("{v},{f},{},{r}", r - 8.0))),
+    ] {
+        lab.write("iv.csv", &text);
+        let found = lab.json("analyze iv iv.csv");
+        assert_near(&found["hysteresis"][0]["index"], 0.1, 1e-6);
+        assert_near(&found["curves"][1]["p_mp"], p_mp, 0.3);
+    }
+    for rows in [scan(-120, 1.0), strong.clone() + &"0,0\n".repeat(30) + "41,9.9e37\n"] {
+        lab.write("iv.csv", format!("V,I\n{rows}"));
+        assert_near(&lab.json("analyze iv iv.csv")["p_mp"], p_mp, 0.3);
+    }
+    lab.write("iv.csv", format!("V,I\n{weak}about 4,1\n{strong}"));
+    assert_mentions(&lab.error("analyze iv iv.csv", 2), &["line 83", "not a number"]);
+}
+
+/// Version 1 took the first of two columns that fit, whether or not they agreed.
+#[test]
+fn what_began_with_the_first_of_two_columns_resumes_with_it() {
+    let lab = Lab::new();
+    lab.write("b.toml", "realtime.rate = 1000\nweather.file = 'sky.csv'");
+    let sky =
+        |west| lab.write("sky.csv", format!("t,poa_east,poa_west\n0,800,{west}\n9,800,{west}\n"));
+    let sweep = "sweep b.toml --vary tracker.step=1,8 --duration 1";
+    let test = "test iec62891-static b.toml --virtual --quick";
+    sky(800);
+    let begun = lab.json(&format!("{sweep} --out sweep"));
+    lab.text(&format!("{test} --out test"));
+    std::fs::remove_file(lab.path("sweep/trials/2.json")).unwrap();
+
+    sky(400);
+    let resumed = lab.json(&format!("{sweep} --resume --out sweep"));
+    let power = |sweep: &Value| sweep["results"][1]["mppt_efficiency"].clone();
+    assert_near(&power(&resumed), number(&power(&begun)), 0.0);
+    assert_mentions(&resumed.to_string(), &["the first is kept"]);
+    lab.text(&format!("{test} --resume --out test"));
+    for job in [format!("{sweep} --resume --out new"), format!("{test} --out new")] {
+        assert_mentions(&lab.error(&job, 2), &["`poa_east` (2) or `poa_west` (3)"]);
+    }
+}

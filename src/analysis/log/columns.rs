@@ -10,6 +10,7 @@ use crate::table::{Clock, Column, Row, Table, Unit, Wanted, has_word};
 const NOT_INPUT: &[&str] = &[
     "ac grid out output battery bat batt vbat ibat charge charging load mp mpp ref set",
     "oc voc sc isc open short limit available avail setpoint reference target command cmd",
+    "shunt shuntvoltage vshunt akku batterie batteriespannung batteriestrom",
 ];
 /// Words of columns that are surely the array's.
 const ARRAY: &[&str] = &["pv panel array solar module vpv upv ipv ppv"];
@@ -17,7 +18,7 @@ const VOLTAGE: Wanted = Wanted::new(
     "voltage",
     "voltage",
     Unit::Volt,
-    &["v_pv u_pv pv_voltage v_dc u_dc dc_voltage v u voltage volts v_in spannung"],
+    &["v_pv u_pv pv_voltage v_dc u_dc dc_voltage v u voltage volts v_in spannung bus_voltage"],
 )
 .unless(NOT_INPUT)
 .preferring(ARRAY)
@@ -51,6 +52,7 @@ const P_MP: Wanted = Wanted::new(
     Unit::Watt,
     &["p_mp", "p_mpp", "available", "p_avail", "p_max", "mpp_power", "max_power", "maximum_power"],
 )
+.unless(&["today yesterday day daily memory"])
 .or_per_area();
 const V_MP: Wanted =
     Wanted::new("voltage of the maximum", "v_mp", Unit::Volt, &["v_mp", "v_mpp", "u_mpp", "u_mp"]);
@@ -174,7 +176,10 @@ impl<'a> Columns<'a> {
                 columns.temperature = table.find(&TEMPERATURE.called(&["temperature"]), None)?;
             }
         } else if !matches!(columns.available, Available::Constant(_, Some(_))) {
-            columns.v_mp = table.find(&V_MP, choice.v_mp)?;
+            // A tracker's log may call its own voltage that of the maximum.
+            let is_other = |it: &Column| choice.v_mp.is_some() || it.index != columns.voltage.index;
+            let is_logged = matches!(columns.available, Available::Column);
+            columns.v_mp = table.find(&V_MP, choice.v_mp)?.filter(|it| is_logged || is_other(it));
         }
         if let Available::Column = columns.available {
             columns.p_mp = Some(table.find(&P_MP, choice.p_mp)?.ok_or_else(|| {
@@ -278,23 +283,34 @@ fn electrical(
     choice: &LogChoice,
 ) -> Result<(Column, Option<Column>, Option<Column>)> {
     let voltage = table.require(&VOLTAGE, choice.voltage)?;
-    let (current, power) =
-        (table.find(&CURRENT, choice.current)?, table.find(&POWER, choice.power)?);
-    // A charger's plain `Voltage` and `Current` belong together, and are its battery's.
-    let is_plain = |wanted: Wanted, names, column: &Column| {
-        table
-            .find_all(&wanted.called(names))
-            .unwrap_or_default()
-            .iter()
-            .any(|it| it.index != column.index)
-    };
     let is_array = |column: &Column| VOLTAGE.prefers(&column.name);
+    let [voltages, currents] = [VOLTAGE, CURRENT].map(|wanted| {
+        let found = table.candidates(&wanted).into_iter();
+        found.map(|(index, name)| (index, place_named(&name))).collect::<Vec<_>>()
+    });
+    // The one column among `others` whose name has the same place as that of `column` among `own`.
+    let partner = |column: &Column, own: &[(usize, String)], others: &[(usize, String)]| {
+        let (_, place) = own.iter().find(|(index, _)| *index == column.index)?;
+        let mut found = others.iter().filter(|(_, other)| other == place);
+        found.next().filter(|_| found.next().is_none()).map(|(index, _)| *index)
+    };
+    let current = match partner(&voltage, &voltages, &currents) {
+        Some(index) if choice.current.is_none() && is_array(&voltage) => {
+            Some(table.column(&CURRENT, index)?)
+        }
+        _ => table.find(&CURRENT, choice.current)?,
+    };
+    let power = table.find(&POWER, choice.power)?;
+    // A charger's plain `Voltage` and `Current` belong together, and are its battery's.
     let stranger =
         current.as_ref().filter(|current| match (is_array(&voltage), is_array(current)) {
-            (true, false) => {
-                choice.current.is_none() && is_plain(VOLTAGE, &["v u voltage"], &voltage)
+            (true, false) if choice.current.is_none() => {
+                partner(current, &currents, &voltages).is_some_and(|it| it != voltage.index)
+                    || contradicts_power(table, &voltage, current)
             }
-            (false, true) => choice.voltage.is_none() && is_plain(CURRENT, &["i current"], current),
+            (false, true) if choice.voltage.is_none() => {
+                partner(&voltage, &voltages, &currents).is_some_and(|it| it != current.index)
+            }
             _ => false,
         });
     if current.is_some() && stranger.is_none() {
@@ -319,6 +335,34 @@ fn electrical(
                 .cure(format!("name its voltage with {voltage}, and {current} or {power}")))
         }
     }
+}
+
+/// What a name says besides its quantity: `pv1` for both `Vpv1` and `PV1 current`.
+fn place_named(name: &str) -> String {
+    let name = name.to_lowercase();
+    let bare = |text: &str| text.replace(|c: char| !c.is_alphanumeric(), "");
+    let quantities = ["voltage", "volts", "volt", "spannung", "current", "amps", "strom"];
+    match quantities.iter().find(|word| name.contains(*word)) {
+        Some(word) => bare(&name.replace(word, "")),
+        None => bare(name.strip_prefix(['v', 'u', 'i', 'j']).unwrap_or(&name)),
+    }
+}
+
+/// Whether the first rows log a power of the array that is not this voltage times this current.
+fn contradicts_power(table: &Table, voltage: &Column, current: &Column) -> bool {
+    let power = table.find(&ARRAY_POWER, None).ok().flatten();
+    power.filter(|power| VOLTAGE.prefers(&power.name) && !current.is_per_area()).is_some_and(
+        |power| {
+            let rows = table.peek().filter_map(|row| {
+                let [v, i, p] = [voltage, current, &power].map(|column| row.number(column).ok()?);
+                Some(((v? * i?).abs(), p?.abs()))
+            });
+            let (product, logged) =
+                rows.fold((0.0, 0.0), |sum, row| (sum.0 + row.0, sum.1 + row.1));
+            // A far greater factor is a matter of units.
+            (1.1..50.0).contains(&(product / logged))
+        },
+    )
 }
 
 fn has_battery(table: &Table) -> bool {

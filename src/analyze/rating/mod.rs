@@ -29,22 +29,26 @@ const POWER: Wanted = Wanted::new(
     Unit::Watt,
     &["meter_power", "ac_power", "p_ac", "power", "p"],
 )
-.unless(&["dc reactive apparent factor battery limit setpoint rated"])
-.measured();
+.unless(&[
+    "dc pdc reactive apparent factor battery limit setpoint rated",
+    "load consumption consumed import",
+])
+.rather_not(&["l1 l2 l3 max maximum peak min minimum model modeled modelled expected forecast"])
+.or_by_unit();
 const IRRADIANCE: Wanted = Wanted::new(
     "irradiance",
     "irradiance",
     Unit::WattPerSquareMetre,
-    &["poa_global poa gti plane_of_array in_plane tilted irradiance irr g"],
+    &["poa_global poa gti gii plane_of_array in_plane tilted irradiance irr g"],
 )
-.unless(&["horizontal ghi diffuse direct rear back temp temperature"])
+.unless(&["horizontal ghi diffuse direct rear back backside temp temperature"])
 .preferring(&["poa gti plane tilted"])
 .measured()
 .or_summed();
 const AMBIENT: Wanted = Wanted::air_temperature("ambient temperature", "ambient");
 const WIND: Wanted =
     Wanted::new("wind speed", "wind", Unit::MetrePerSecond, &["wind_speed", "w_vel", "wind", "ws"])
-        .unless(&["direction", "dir", "gust"])
+        .unless(&["direction", "dir", "gust", "chill"])
         .measured();
 
 #[derive(Clone, Debug, Default, serde::Deserialize)]

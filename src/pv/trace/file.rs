@@ -1,5 +1,7 @@
 //! A tracer's file: a table with a point in each row, or Sandia's PV_LIB layout.
 
+use std::collections::BTreeSet;
+
 use super::{Traced, split};
 use crate::error::{Error, Result, option};
 use crate::table::{Column, Options, Records, Row, Source, Table, Unit, Wanted, has_word};
@@ -20,6 +22,15 @@ const TEMPERATURE: Wanted = Wanted::new(
 .unless(&["ambient", "amb", "air"]);
 /// A column with one of these names tells a file's curves apart.
 const CURVE_NAMES: [&str; 5] = ["curve", "curve_id", "trace", "sweep", "string"];
+/// So does one of these, unless it merely counts rows.
+const LABEL_NAMES: [&str; 6] =
+    ["direction", "scan_direction", "scan", "device", "pixel", "channel"];
+const FORWARD: &[&str] = &["fw fwd fs for forward"];
+const REVERSE: &[&str] = &["rv rev rs reverse bw bwd backward"];
+/// Words of columns beside a sweep's own.
+const SECOND_BEST: &[&str] = &["dark model fit set setpoint ref reference max min error std"];
+/// Meters show an overload as 9.9e37.
+const OVERLOAD: f64 = 1e30;
 
 /// One sweep's points, as they were read.
 #[derive(Clone, Debug, Default)]
@@ -56,8 +67,16 @@ impl Sweep {
 
 /// Whether `name` is a forward scan's or a reverse scan's, if either.
 fn scan_named(name: &str) -> Option<bool> {
-    let is_forward = has_word(name, &["fw fwd for forward"]);
-    (is_forward != has_word(name, &["rv rev reverse bw bwd backward"])).then_some(is_forward)
+    let [is_forward, is_reverse] = [("f", FORWARD), ("r", REVERSE)]
+        .map(|(letter, words)| name.eq_ignore_ascii_case(letter) || has_word(name, words));
+    (is_forward != is_reverse).then_some(is_forward)
+}
+
+/// The scan that a title announces, in one word.
+fn scan_titled(title: &str) -> Option<&'static str> {
+    let is_forward = scan_named(&title.to_lowercase().replace("for ", ""))?;
+    let is_setting = has_word(title, &["bias limit voltage current"]);
+    (!is_setting).then_some(if is_forward { "forward" } else { "reverse" })
 }
 
 /// For each quantity: the column that the user named, and the option or key that names it.
@@ -81,33 +100,37 @@ pub fn read_sweeps(
     }
 }
 
-/// The columns of the voltage and the current: one pair, or a forward and a reverse scan's.
+/// The columns of the voltage and the current: one pair, or one for each of the scans that stand
+/// side by side.
 fn pairs(table: &Table, named: &SweepColumns) -> Result<Vec<[Column; 2]>> {
-    let names = ["voltage v u volts volt v_pv v_dc spannung bias"];
+    let names = ["voltage v u volts volt v_pv v_dc v_meas spannung bias"];
     let voltage = Wanted::new("voltage", named.voltage.1, Unit::Volt, &names);
-    let voltage = voltage.unless(&["oc voc mp vmp mpp"]).measured().or_by_unit();
-    let names = ["current i amps amp i_pv i_dc strom j"];
+    let voltage = voltage.unless(&["oc voc mp vmp mpp"]).rather_not(SECOND_BEST).or_by_unit();
+    let names = ["current i amps amp i_pv i_dc i_meas strom j"];
     let current = Wanted::new("current", named.current.1, Unit::Ampere, &names);
-    let current = current.unless(&["sc isc jsc mp imp mpp"]).rather_not(&["dark model fit"]);
+    let current = current.unless(&["sc isc jsc mp imp mpp"]).rather_not(SECOND_BEST);
     let current = current.or_by_unit().or_per_area();
     let is_bare_pair = table.names().is_empty() && table.width() == 2;
     let column = |wanted, named: Option<&str>, place| {
         table.require(wanted, named.or(is_bare_pair.then_some(place)))
     };
-    let scans = |wanted, named: Option<&str>| -> Option<[Column; 2]> {
-        let both: [Column; 2] = table.find_all(wanted).ok()?.try_into().ok()?;
-        let differ = scan_named(&both[0].name)? != scan_named(&both[1].name)?;
-        (named.is_none() && differ).then_some(both)
-    };
-    let pairs = match (scans(&voltage, named.voltage.0), scans(&current, named.current.0)) {
-        (Some(voltages), Some(currents)) => voltages.into_iter().zip(currents).collect(),
-        (None, Some(currents)) => {
-            let voltage = column(&voltage, named.voltage.0, "1")?;
-            currents.map(|current| (voltage.clone(), current)).to_vec()
-        }
-        _ => {
-            vec![(column(&voltage, named.voltage.0, "1")?, column(&current, named.current.0, "2")?)]
-        }
+    let mut voltages = scans(table, &voltage, named.voltage.0);
+    let currents = scans(table, &current, named.current.0);
+    let is_scan = |column: &Column| scan_named(&column.name);
+    let has_both =
+        [true, false].iter().all(|&way| currents.iter().any(|it| is_scan(it) == Some(way)));
+    let has_reverse = currents.len() == 2 && currents.iter().any(|it| is_scan(it) == Some(false));
+    let pairs: Vec<_> = if currents.len() > 1 && currents.len() == voltages.len() {
+        let mut own = |current: &Column| {
+            let same = voltages.iter().position(|it| is_scan(it) == is_scan(current));
+            voltages.remove(same.unwrap_or(0))
+        };
+        currents.into_iter().map(|current| (own(&current), current)).collect()
+    } else if has_both || has_reverse {
+        let voltage = column(&voltage, named.voltage.0, "1")?;
+        currents.into_iter().map(|current| (voltage.clone(), current)).collect()
+    } else {
+        vec![(column(&voltage, named.voltage.0, "1")?, column(&current, named.current.0, "2")?)]
     };
     if let Some((both, _)) = pairs.iter().find(|(voltage, current)| voltage.index == current.index)
     {
@@ -122,6 +145,28 @@ fn pairs(table: &Table, named: &SweepColumns) -> Result<Vec<[Column; 2]>> {
         .collect())
 }
 
+/// Unless the user has `named` one: the columns that fit best, and those of the other direction.
+fn scans(table: &Table, wanted: &Wanted, named: Option<&str>) -> Vec<Column> {
+    let found = |words| table.find_all(&wanted.preferring(words)).unwrap_or_default();
+    let mut all = if named.is_none() { [found(FORWARD), found(REVERSE)].concat() } else { vec![] };
+    all.sort_by_key(|column| column.index);
+    all.dedup_by_key(|column| column.index);
+    all
+}
+
+/// The columns that tell a file's curves apart.
+fn labels(table: &Table) -> Vec<usize> {
+    let is_label = |&index: &usize| {
+        let name = table.names()[index].to_lowercase().replace(' ', "_");
+        let repeats = || {
+            let labels: BTreeSet<_> = table.peek().map(|row| row.text(index)).collect();
+            5 * labels.len() <= table.peek().count()
+        };
+        CURVE_NAMES.contains(&&*name) || (LABEL_NAMES.contains(&&*name) && repeats())
+    };
+    (0..table.names().len()).filter(is_label).collect()
+}
+
 /// One row's point (V, A), with its irradiance and temperature or NaN.
 struct Reading {
     line: usize,
@@ -130,7 +175,8 @@ struct Reading {
 }
 
 fn read_table(mut table: Table, named: &SweepColumns) -> Result<(Vec<Sweep>, Vec<String>)> {
-    let pairs = pairs(&table, named)?;
+    let mut pairs = pairs(&table, named)?;
+    let is_per_area = pairs[0][1].is_per_area();
     let mut notes: Vec<String> = pairs.iter().flatten().map(Column::to_string).collect();
     let conditions = [&IRRADIANCE, &TEMPERATURE].map(|wanted| {
         let found = table.find(wanted, None);
@@ -142,23 +188,50 @@ fn read_table(mut table: Table, named: &SweepColumns) -> Result<(Vec<Sweep>, Vec
         );
         found.ok().flatten()
     });
-    let is_label = |name: &String| CURVE_NAMES.contains(&&*name.to_lowercase().replace(' ', "_"));
-    let label = table.names().iter().position(is_label);
+    let labels = labels(&table);
+    let first_title = table.preamble().filter_map(|row| scan_titled(&row.text(0))).last();
     table.allow_titles();
 
     // The readings of each label and pair of columns.
     let mut groups: Vec<(String, usize, Vec<Reading>)> = Vec::new();
-    let (mut count, mut incomplete) = (0, 0);
-    while let Some(row) = table.next_row()? {
-        let name = label.map(|index| row.text(index)).unwrap_or_default();
+    let (mut count, mut incomplete, mut title) = (0, 0, None);
+    while table.next_row()?.is_some() {
+        let (titles, is_renamed) = table.take_titles(|table| self::pairs(table, named).is_ok());
+        if is_renamed {
+            pairs = self::pairs(&table, named)?;
+            let statements = pairs.iter().flatten().map(Column::to_string);
+            let new: Vec<String> = statements.filter(|it| !notes.contains(it)).take(8).collect();
+            notes.extend(new);
+        }
+        let announced = titles.iter().find_map(|title| scan_titled(title));
+        if let (None, Some(_), Some(first), [only]) =
+            (title, announced, first_title, &mut groups[..])
+            && announced != first_title
+        {
+            only.0 = first.to_owned();
+        }
+        title = announced.or(title).filter(|_| pairs.len() == 1);
+        let row = table.row();
+        let label: Vec<_> = labels.iter().map(|&index| row.text(index)).collect();
         for (pair, [voltage, current]) in pairs.iter().enumerate() {
-            let Some(point) = row.number(voltage)?.zip(row.number(current)?) else {
+            if current.is_per_area() != is_per_area && named.area.is_none() {
+                return Err(row
+                    .error("the file has both currents and current densities")
+                    .cure("give the area, or split the file"));
+            }
+            // Tracers pad a short sweep with zeros.
+            let point = row.number(voltage)?.zip(row.number(current)?);
+            let is_reading =
+                |&(v, i): &(f64, f64)| (v, i) != (0.0, 0.0) && (v + i).abs() < OVERLOAD;
+            let Some(point) = point.filter(is_reading) else {
                 incomplete += 1;
                 continue;
             };
+            let own = if pairs.len() > 1 { &current.name } else { title.unwrap_or("") };
+            let name = format!("{} {own}", label.join(" ")).trim().to_owned();
             let known = groups.iter().rposition(|group| group.0 == name && group.1 == pair);
             let index = known.unwrap_or(groups.len());
-            groups.extend(known.is_none().then(|| (name.to_string(), pair, Vec::new())));
+            groups.extend(known.is_none().then(|| (name, pair, Vec::new())));
             count += 1;
             check_size(row, count, groups.len())?;
             let [irradiance, temperature] = conditions.each_ref().map(|column| {
@@ -183,20 +256,32 @@ fn read_table(mut table: Table, named: &SweepColumns) -> Result<(Vec<Sweep>, Vec
     }
     let mut sweeps = Vec::new();
     for (name, pair, readings) in groups {
-        let current = &pairs[pair][1];
-        let name = if pairs.len() > 1 { format!("{name} {}", current.name) } else { name };
         for (k, sweep) in part(&readings, &mut notes).into_iter().enumerate() {
-            let (name, is_per_area) = (name.trim().to_owned(), current.is_per_area());
-            let is_return = scan_named(&name).is_some() && sweeps.len() % 2 == 1;
-            let continues = k + pair > 0 || is_return;
-            sweeps.push(Sweep { name, is_per_area, continues, ..sweep });
+            let continues = k > 0 || (pair == 1 && pairs.len() == 2);
+            sweeps.push(Sweep { name: name.clone(), is_per_area, continues, ..sweep });
         }
         if sweeps.len() > MOST_SWEEPS {
             let cause = format!("has more than the limit of {MOST_SWEEPS} curves");
             return Err(table.error(cause).cure("split it into several"));
         }
     }
+    // Forward and reverse scans that take turns share two names.
+    if sweeps.iter().all(|sweep| scan_named(&sweep.name).is_some()) {
+        sweeps.sort_by_key(|sweep| sweep.line);
+    }
+    for at in 1..sweeps.len() {
+        let [before, own] = [at - 1, at].map(|at| &sweeps[at].name);
+        if scan_named(own).is_some() && scan_named(before).is_some() {
+            sweeps[at].continues =
+                device_named(own) == device_named(before) || pairs.len() == 2 && at == 1;
+        }
+    }
     Ok((sweeps, notes))
+}
+
+/// The words of a scan's `name`, but for its direction.
+fn device_named(name: &str) -> Vec<&str> {
+    name.split(|c: char| !c.is_alphanumeric()).filter(|word| scan_named(word).is_none()).collect()
 }
 
 /// The sweeps among `readings`. Beside whole curves, a stretch that is none is left out.

@@ -44,8 +44,18 @@ pub struct Traced {
 impl Traced {
     /// The curve of `points` (V, A), in any order, and what was done to them.
     pub fn new(points: &[(f64, f64)]) -> Result<(Self, Vec<String>)> {
+        let Some(middle) = median(points.iter().map(|point| point.0)) else {
+            return Err(too_few(0));
+        };
+        // Most points lie where the device gives power, unless the sweep begins far in reverse.
+        Self::on_side(points, middle.signum())
+            .or_else(|error| Self::on_side(points, -middle.signum()).map_err(|_| error))
+    }
+
+    /// The same, where the open-circuit voltage has this `sign` in the file.
+    fn on_side(points: &[(f64, f64)], sign: f64) -> Result<(Self, Vec<String>)> {
         let mut notes = Vec::new();
-        let (volts, amps) = ranges(points)?;
+        let (volts, amps) = ranges(points, sign)?;
         for (range, quantity) in [(volts, "voltages"), (amps, "currents")] {
             if range < 0.0 {
                 notes.push(format!("The {quantity} are negative, so their sign was reversed."));
@@ -120,10 +130,9 @@ impl IvCurve for Traced {
 
 /// The size of the voltages (V) and of the currents (A), each with the sign of the quadrant in
 /// which the device gives power.
-fn ranges(points: &[(f64, f64)]) -> Result<(f64, f64)> {
-    let Some(middle) = median(points.iter().map(|point| point.0)) else { return Err(too_few(0)) };
-    let top = points.iter().map(|point| point.0 * middle.signum()).fold(0.0, f64::max);
-    let volts = top.copysign(middle);
+fn ranges(points: &[(f64, f64)], sign: f64) -> Result<(f64, f64)> {
+    let top = points.iter().map(|point| point.0 * sign).fold(0.0, f64::max);
+    let volts = top.copysign(sign);
     // By bins, so that a crowd of points at either end has no more say than the rest.
     let binned = bin(points.iter().map(|&(v, i)| (v / volts, i)).filter(|p| p.0 >= 0.0).collect());
     if top == 0.0 || binned.len() < FEWEST_POINTS {
@@ -144,7 +153,9 @@ fn check_misfit(sets: [&[Point]; 2], curve: &Spline, notes: &mut Vec<String>) ->
     };
     let scatter = sets.map(mean_miss).into_iter().fold(0.0, f64::max);
     let said = format!("lie {:.1} % of Isc off the nearest falling curve", 100.0 * scatter);
-    if scatter > 5.0 * NOISY {
+    if scatter > 10.0 {
+        return Err(not_a_curve("next to no current flows at short circuit, as in the dark"));
+    } else if scatter > 5.0 * NOISY {
         return Err(not_a_curve(format!("on average the points {said}")));
     }
     if scatter > NOISY {

@@ -170,8 +170,15 @@ fn check_misfit(sets: [&[Point]; 2], curve: &Spline, notes: &mut Vec<String>) ->
 fn drop_blurred_end(knots: &mut Vec<Point>, points: &[Point], scatter: Scatter) {
     let (end, i) = knots[knots.len() - 1];
     let sharp_until = end - 6.0 * scatter.voltage;
-    let blurred = points.iter().filter(|point| point.0 > sharp_until).count();
-    if blurred >= 6 && i.abs() < NEAR_END + scatter.at(20.0) && knots[0].0 < sharp_until {
+    let mut blurred: Vec<Point> = points.iter().filter(|it| it.0 > sharp_until).copied().collect();
+    blurred.sort_by(|a, b| a.0.total_cmp(&b.0));
+    // The knees of a sparse curve also look like such noise, but leave its points in order.
+    let is_smeared = blurred.array_windows().any(|[a, b]| b.1 - a.1 > 2.0 * NO_CURRENT);
+    if blurred.len() >= 6
+        && is_smeared
+        && i.abs() < NEAR_END + scatter.at(20.0)
+        && knots[0].0 < sharp_until
+    {
         knots.retain(|knot| knot.0 <= sharp_until);
         let (v, i) = knots[knots.len() - 1];
         // On so steep a slope the current is the surer of the two, so it chooses the points.

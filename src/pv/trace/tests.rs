@@ -111,6 +111,22 @@ fn sparse_stepped_curves_keep_their_maximum() {
     assert!(errors[0].0.abs() < 0.01);
 }
 
+/// Six sections with next to no resistance, whose highest maximum is the one nearest open circuit.
+#[test]
+fn sharp_knees_are_not_taken_for_a_blurred_end() {
+    let section = |light: f64, i: f64| (0.52 * ((light - i) / 2e-10).ln() - 0.02 * i).max(-0.5);
+    let voltage = |i: f64| {
+        [9.0, 6.09, 6.09, 3.07, 3.07, 3.07].map(|light| section(light, i)).iter().sum::<f64>()
+    };
+    let currents = (0..9000).map(|k| 1e-3 * f64::from(k));
+    let p_mp = currents.map(|i| i * voltage(i)).fold(0.0, f64::max);
+    for count in 35..=60 {
+        let volts = (0..count).map(|k| voltage(0.0) * f64::from(k) / f64::from(count - 1));
+        let points = Vec::from_iter(volts.map(|v| (v, last_where(0.0, 9.0, |i| voltage(i) > v))));
+        assert_close(Peak::highest(&Traced::new(&points).unwrap().0).p, p_mp, 0.01);
+    }
+}
+
 #[test]
 fn sweeps_are_parted_where_the_voltage_turns_or_starts_again() {
     let up: Vec<f64> = (0..=20).map(f64::from).collect();

@@ -33,6 +33,11 @@ impl Column {
         }
     }
 
+    /// Whether the file or the user gives its unit.
+    pub fn has_unit(&self) -> bool {
+        self.stated_kind != Unit::Any
+    }
+
     /// Whether the file has a current or a power for each area.
     pub fn is_per_area(&self) -> bool {
         matches!(self.stated_kind, Unit::AmperePerSquareMetre | Unit::WattPerSquareMetre)

@@ -92,7 +92,11 @@ impl Table {
             Stated::Fitting(unit, conversion) if conversion.scale.is_finite() => {
                 column.stated_kind = conversion.unit;
                 column.conversion = units::Conversion { unit: wanted.unit(), ..conversion };
-                column.stated_unit = Some(unit + &source);
+                // A line above that only confirms pvhil's own unit leaves the statement as it is:
+                // a stored test resumes only if its statements are the same.
+                let is_news =
+                    line.is_none() || conversion != units::Conversion::none(wanted.unit());
+                column.stated_unit = is_news.then(|| unit + &source);
                 return Ok(column);
             }
             Stated::Fitting(unit, _) => {
@@ -165,7 +169,9 @@ impl Table {
     fn heading(&self, index: usize, wanted: &Wanted) -> Heading {
         let below =
             self.units.get(index).map_or("", |unit| unit.trim_matches(['(', ')', '[', ']']));
-        let mut heading = heading::read(self.name(index), below, wanted);
+        let in_capitals =
+            !self.names.iter().chain(&self.units).any(|it| it.contains(char::is_lowercase));
+        let mut heading = heading::read(self.name(index), below, wanted, in_capitals);
         if units::is_among(self.name(index + 1), "unit units") {
             // Meters give each reading's unit in the next cell.
             let spellings: BTreeSet<_> = self.peek().map(|row| row.text(index + 1)).collect();

@@ -68,7 +68,8 @@ pub struct Heading {
 }
 
 /// Reads `name`, with the cell `below` it in a row of units, for the `wanted` quantity.
-pub fn read(name: &str, below: &str, wanted: &Wanted) -> Heading {
+/// `in_capitals` says that the whole header has no small letter.
+pub fn read(name: &str, below: &str, wanted: &Wanted, in_capitals: bool) -> Heading {
     let kinds = &wanted.kinds;
     let (mut stem, mut bare, mut stated) = (String::new(), String::new(), Stated::Nothing);
     let mut remarks = String::new();
@@ -128,8 +129,10 @@ pub fn read(name: &str, below: &str, wanted: &Wanted) -> Heading {
                     (bare[..at].to_owned(), Stated::Unclear(format!("{spelling} or {other}")));
             }
             _ if unit == Conversion::none(kinds[0]) => {}
-            // `td` is more often a dew point than a time in days.
-            _ if spelling.len() == 1 && !(at > 2 && unit.unit == Unit::Celsius) => {
+            // `td` and `tmin` are more often temperatures than times.
+            _ if (at == 1 && unit.unit == Unit::Second && unit.scale > 1.0)
+                || (spelling.len() == 1 && !(at > 2 && unit.unit == Unit::Celsius)) =>
+            {
                 words = Stated::Unclear(spelling);
             }
             _ => (stem, words) = (bare[..at].to_owned(), Stated::Fitting(spelling, unit)),
@@ -149,7 +152,7 @@ pub fn read(name: &str, below: &str, wanted: &Wanted) -> Heading {
     if let Stated::Fitting(spelling, unit) = &mut stated
         && unit.scale.is_nan()
         && !name.contains(char::is_lowercase)
-        && stem.split(|c: char| !c.is_alphabetic()).any(|word| word.len() > 2)
+        && (in_capitals || stem.split(|c: char| !c.is_alphabetic()).any(|word| word.len() > 2))
         && let Some(rest) = spelling.strip_prefix('M')
     {
         *unit = units::lookup(&format!("m{rest}")).unwrap_or(*unit);

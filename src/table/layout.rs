@@ -183,10 +183,6 @@ impl<'a> Survey<'a> {
 
     /// The names of a header that is shorter than its rows, if the time shows how they line up.
     fn short_names(&self, mut names: Vec<String>, typical: usize) -> Option<Vec<String>> {
-        let is_time = |name: &str| {
-            has_word(name, &["time timestamp datetime date year day zeit datum utc millis elapsed"])
-                || name.split([' ', '_', '(', '[']).next() == Some("t")
-        };
         let data = || self.rows[typical..].iter().filter(|row| !is_remark(row));
         let column = |at| data().map(move |row| row.text(at).parse().unwrap_or(f64::NAN));
         // Decimal commas without quotes also make long rows, and so do numbers before the rows.
@@ -247,10 +243,16 @@ impl<'a> Survey<'a> {
         // A column of row numbers has no name.
         let mut kinds = self.kinds[row].iter().skip(usize::from(names[0].is_empty()));
         let is_words = kinds.all(|&kind| kind == Kind::Words);
-        if (2..value_width).contains(&names.len()) && is_words && row + 1 == typical {
-            let is_full =
-                |above: usize| self.rows[above].len() >= value_width && self.is_header(above);
-            return self.short_names(names, typical).filter(|_| row == 0 || !is_full(row - 1));
+        let is_label = |row: usize| is_remark(&self.rows[row]) || is_units(&self.rows[row]);
+        if (2..value_width).contains(&names.len()) && is_words && (row + 1..typical).all(is_label) {
+            let is_full = |above: usize| {
+                self.rows[above].len() >= value_width
+                    && self.is_header(above)
+                    && texts(&self.rows[above]).iter().any(|name| is_time(name))
+            };
+            let is_placed = !names[0].is_empty() || is_time(&names[1]);
+            let is_best = is_placed && (row == 0 || !is_full(row - 1));
+            return self.short_names(names, typical).filter(|_| is_best);
         }
         (names.len() >= value_width && 2 * filled >= data_filled).then_some(names)
     }
@@ -281,6 +283,11 @@ impl<'a> Survey<'a> {
                 && names.iter().any(has_unit)
         })
     }
+}
+
+fn is_time(name: &str) -> bool {
+    has_word(name, &["time timestamp datetime date year day zeit datum utc millis elapsed"])
+        || name.split([' ', '_', '(', '[']).next() == Some("t")
 }
 
 pub fn texts(row: &Record) -> Vec<String> {

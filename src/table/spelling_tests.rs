@@ -147,6 +147,7 @@ fn a_unit_that_runs_into_its_name_or_has_lost_its_case_is_right_or_refused() {
         (amps, "I_milli", None),
         (amps, "Current density (mA)", None),
         (cells, "K Tcell", None),
+        (time, "tmin", None),
         (time, "time_10ms", None),
         (time, "Time in jiffies", None),
     ] {
@@ -159,6 +160,23 @@ fn a_unit_that_runs_into_its_name_or_has_lost_its_case_is_right_or_refused() {
 }
 
 #[test]
+fn every_unit_that_is_joined_to_a_name_or_leads_it_is_right_or_refused() {
+    for (wanted, names, units) in QUANTITIES {
+        for (name, (unit, value)) in
+            names.split('|').flat_map(|it| units.iter().map(move |u| (it, u)))
+        {
+            for header in [format!("{name}{unit}"), format!("{unit} {name}")] {
+                let found = read(&wanted, &header, *value, Some("2"));
+                assert!(
+                    found.as_ref().ok().is_none_or(|it| (it - 40.0).abs() < 1e-9),
+                    "{header}: {found:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
 fn a_unit_is_found_wherever_the_file_states_it() {
     let amps = QUANTITIES[1].0;
     for (head, row, expected) in [
@@ -166,6 +184,7 @@ fn a_unit_is_found_wherever_the_file_states_it() {
         ("Units,V,mA\nVoltage,Current", "1.5,50", 0.05),
         ("Site,Current Units,Range Units\nx,mA,A\nt,Voltage,Current,n", "0,1.5,50,1", 0.05),
         ("# cell 7, 25 C, current in mA\nVoltage,Current", "1.5,50", 0.05),
+        ("V (V),I (MA)", "1.5,50", 0.05),
         ("V,mA\nVoltage,Current", "1.5,50", 0.05),
         ("Voltage,Reading,Unit", "1.5,50,mA DC", 0.05),
         ("Voltage (V), Current (mA)", "1.5\t50", 0.05),
@@ -213,6 +232,7 @@ fn the_header_is_the_row_that_fits_the_data() {
             "[10:00:00.1] boot\n[10:00:00.2] v\ti\n[10:00:00.3] 1\t2\n[10:00:00.4] 1\t2\n",
             "10:00:00.2,v,i",
         ),
+        ("a,b,c,d\ntime,v,i\ns,kV,mA\n0.5,1,2,7\n1.5,1,2,7\n", "time,v,i"),
         (",Year,DOY,v\n0,2022,1,1.5,7\n0,2022,2,1.5,7\n", ",Year,DOY,v"),
         (
             "Forward,,Reverse,\nV,I (A),V,I (A)\n1,2,1,2\n2,1,2,1\n",

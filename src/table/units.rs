@@ -146,7 +146,7 @@ fn fixed(spelling: &str) -> Option<Conversion> {
 
 /// Of quantities that pvhil never reads.
 const OTHER_UNITS: &str = "mm m2 cm2 umol/m2/s umol umolm-2s-1 hp dbm dbw dbv btu btu/h fc counts \
-                           lsb ticks bft beaufort";
+                           lsb ticks bft beaufort footcandle footcandles lumen lumens lm";
 /// m2.
 const AREAS: [(&str, f64); 7] = [
     ("cm2|cm-2|cm 2|sqcm|sq cm", 1e-4),

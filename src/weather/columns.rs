@@ -22,7 +22,7 @@ const OF_NEITHER: &[&str] =
 const PARTS: [&[&str]; 3] = [
     &["gb_i poa_beam", "gd_i poa_diffuse", "gr_i poa_reflected poa_ground_reflected"],
     &["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"],
-    &["poa_direct", "poa_diffuse"],
+    &["poa_direct poa_beam", "poa_diffuse"],
 ];
 
 /// Where one quantity is read from.
@@ -90,15 +90,14 @@ impl Choice {
         self.parts.iter().map(Column::label).collect::<Vec<_>>().join(" + ")
     }
 
+    /// A test's journal keeps these words, and resumes only if they are the same.
     fn statements(&self) -> Vec<String> {
         let mut said: Vec<String> = self.parts.iter().map(Column::to_string).collect();
         if self.parts.len() > 1 {
             said.push(format!("the irradiance is the sum of these {} parts", self.parts.len()));
         } else if !self.rivals.is_empty() {
             let (label, count, key) = (self.label(), self.rivals.len() + 1, self.wanted.setting());
-            said.push(format!(
-                "{label} is the first of {count} that fit, and most agree; {key} takes another"
-            ));
+            said.push(format!("{label} is the first of {count} that fit; {key} takes another"));
         }
         said
     }
@@ -185,6 +184,11 @@ impl Opened {
                 return Err(Error::input(cause)
                     .at(self.table.path().display())
                     .cure("choose another; columns are counted from 1"));
+            }
+            // CAMS sums in Wh/m2, and its files are often cut off from their legend.
+            if !column.has_unit() && self.has_column("observation_period") {
+                let summed = format!("{}:Wh/m2", column.index + 1);
+                *column = self.table.require(&IRRADIANCE, Some(&summed))?;
             }
             self.table.spread_sums(column, Some(&self.clock))?;
         }

@@ -245,6 +245,13 @@ fn other_stations_layouts_give_the_same_day() {
     day(&lab, "time,Irradiation (Wh/m2)", |h, _| format!("{h}:00,{}", (h.clamp(6, 18) - 6).pow(2)));
     assert_mentions(&lab.error("weather day.csv", 2), &["running total"]);
 
+    let period = |k: u32| format!("2022-06-21T10:{k:02}:00/2022-06-21T10:{:02}:00;20;10\n", k + 1);
+    lab.write(
+        "cams.csv",
+        "# Observation period;TOA;GHI\n".to_owned() + &(0..9).map(period).collect::<String>(),
+    );
+    assert_near(&lab.json("weather cams.csv")["irradiance"]["max"], 600.0, 1e-9);
+
     // Quarters of an hour, with no minutes: 600 W/m2 for seven steps.
     let row = |k: u32| format!("2022,6,21,{},60,?,13,2,50,99,0,0,300,600,1,2\n", 11 + k / 4);
     lab.write("q.epw", "DATA PERIODS,1,4\n".to_owned() + &(0..8).map(row).collect::<String>());
@@ -311,6 +318,9 @@ fn what_began_with_the_first_of_two_columns_resumes_with_it() {
     sky(800);
     let begun = lab.json(&format!("{sweep} --out sweep"));
     lab.text(&format!("{test} --out test"));
+    // As version 1 wrote it, which a resumed test must repeat.
+    let note = "`poa_east` is the first of 2 that fit; weather.irradiance_column takes another";
+    assert_mentions(&lab.read("test/steps.jsonl"), &[note]);
     std::fs::remove_file(lab.path("sweep/trials/2.json")).unwrap();
 
     sky(400);

@@ -360,7 +360,7 @@ fn contradicts_power(table: &Table, voltage: &Column, current: &Column) -> bool 
             let (product, logged) =
                 rows.fold((0.0, 0.0), |sum, row| (sum.0 + row.0, sum.1 + row.1));
             // A far greater factor is a matter of units.
-            (1.1..50.0).contains(&(product / logged))
+            (1.25..50.0).contains(&(product / logged))
         },
     )
 }

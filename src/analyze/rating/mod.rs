@@ -33,7 +33,9 @@ const POWER: Wanted = Wanted::new(
     "dc pdc reactive apparent factor battery limit setpoint rated",
     "load consumption consumed import",
 ])
-.rather_not(&["l1 l2 l3 max maximum peak min minimum model modeled modelled expected forecast"])
+.rather_not(&[
+    "array l1 l2 l3 max maximum peak min minimum model modeled modelled expected forecast",
+])
 .or_by_unit();
 const IRRADIANCE: Wanted = Wanted::new(
     "irradiance",

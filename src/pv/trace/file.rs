@@ -28,7 +28,10 @@ const LABEL_NAMES: [&str; 6] =
 const FORWARD: &[&str] = &["fw fwd fs for forward"];
 const REVERSE: &[&str] = &["rv rev rs reverse bw bwd backward"];
 /// Words of columns beside a sweep's own.
-const SECOND_BEST: &[&str] = &["dark model fit set setpoint ref reference max min error std"];
+const SECOND_BEST: &[&str] = &[
+    "dark model fit set setpoint ref reference max min error std",
+    "battery bat batt output vout iout",
+];
 /// Meters show an overload as 9.9e37.
 const OVERLOAD: f64 = 1e30;
 
@@ -67,9 +70,8 @@ impl Sweep {
 
 /// Whether `name` is a forward scan's or a reverse scan's, if either.
 fn scan_named(name: &str) -> Option<bool> {
-    let [is_forward, is_reverse] = [("f", FORWARD), ("r", REVERSE)]
-        .map(|(letter, words)| name.eq_ignore_ascii_case(letter) || has_word(name, words));
-    (is_forward != is_reverse).then_some(is_forward)
+    let is_forward = has_word(name, FORWARD);
+    (is_forward != has_word(name, REVERSE)).then_some(is_forward)
 }
 
 /// The scan that a title announces, in one word.
@@ -154,8 +156,8 @@ fn scans(table: &Table, wanted: &Wanted, named: Option<&str>) -> Vec<Column> {
     all
 }
 
-/// The columns that tell a file's curves apart.
-fn labels(table: &Table) -> Vec<usize> {
+/// The columns that tell a file's curves apart, and whether each may hold directions.
+fn labels(table: &Table) -> Vec<(usize, bool)> {
     let is_label = |&index: &usize| {
         let name = table.names()[index].to_lowercase().replace(' ', "_");
         let repeats = || {
@@ -164,7 +166,10 @@ fn labels(table: &Table) -> Vec<usize> {
         };
         CURVE_NAMES.contains(&&*name) || (LABEL_NAMES.contains(&&*name) && repeats())
     };
-    (0..table.names().len()).filter(is_label).collect()
+    (0..table.names().len())
+        .filter(is_label)
+        .map(|index| (index, has_word(&table.names()[index], &["direction scan sweep"])))
+        .collect()
 }
 
 /// One row's point (V, A), with its irradiance and temperature or NaN.
@@ -212,7 +217,12 @@ fn read_table(mut table: Table, named: &SweepColumns) -> Result<(Vec<Sweep>, Vec
         }
         title = announced.or(title).filter(|_| pairs.len() == 1);
         let row = table.row();
-        let label: Vec<_> = labels.iter().map(|&index| row.text(index)).collect();
+        let label = labels.iter().map(|&(index, is_of_scans)| match &*row.text(index) {
+            "F" | "f" if is_of_scans => "forward".to_owned(),
+            "R" | "r" if is_of_scans => "reverse".to_owned(),
+            other => other.to_owned(),
+        });
+        let label: Vec<String> = label.collect();
         for (pair, [voltage, current]) in pairs.iter().enumerate() {
             if current.is_per_area() != is_per_area && named.area.is_none() {
                 return Err(row

@@ -177,6 +177,7 @@ impl Summary {
                 "more energy was drawn than was available, which cannot be; check the available \
                  power, the units and the sensors' calibration",
             ),
+            _ if harvest.v_mean > 2000.0 => Some("no array has so high a voltage; check its unit"),
             Some(_) => None,
         };
         warnings.extend(doubt.map(str::to_owned));

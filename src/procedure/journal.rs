@@ -55,7 +55,11 @@ impl Journal {
                 .at(folder.display())
                 .cure("let it end, or stop it first"));
         }
-        let (found, readings, whole) = read(&path, &file)?;
+        let (mut found, readings, whole) = read(&path, &file)?;
+        // Notes are prose, which a later pvhil may word differently.
+        if let Some(Value::Object(set_up)) = found.get_mut("set-up") {
+            set_up.remove("notes");
+        }
         if let Some(key) = first_difference(&found, identity) {
             return Err(changed(folder, &key));
         }

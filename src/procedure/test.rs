@@ -23,6 +23,7 @@ use crate::config::{Bench, BenchFile};
 use crate::daq::Layout;
 use crate::engine::{Clock, OpenRig};
 use crate::error::{Error, Result};
+use crate::pv::Maxima;
 use crate::report::{Report, output_folder, write_atomically};
 use crate::results::{
     BENCH, JobOptions, Outcome, Provenance, SUMMARY, job_option_methods, write_json,
@@ -284,7 +285,14 @@ impl<'a> Test<'a> {
         let set_up = Provenance { started: None, software: String::new(), ..provenance.clone() };
         // A built-in plan follows from the rest, and a later pvhil may word it differently.
         let steps = planned.evaluations.is_empty().then_some(&planned.plan);
-        json!({ "procedure": planned.name, "quick": self.config.quick, "bench": settings, "set-up": set_up, "plan": steps })
+        // What the bench's files gave, which its keys do not show.
+        let start = bench.weather.at(0.0);
+        let weather = format!("{:.1} W/m2 and {:.1} C", start.irradiance, start.temperature);
+        let has_file =
+            bench.settings.array.file.is_some() || bench.settings.array.library.is_some();
+        let power = || format!("{:.3e} W", Maxima::new(&bench.array).at(0.0, start, &[]).p);
+        let read = json!({ "weather": weather, "array": has_file.then(power) });
+        json!({ "start": read, "procedure": planned.name, "quick": self.config.quick, "bench": settings, "set-up": set_up, "plan": steps })
     }
 }
 

@@ -7,6 +7,9 @@ use std::path::PathBuf;
 
 use toml::Value;
 
+use crate::config::Bench;
+use crate::pv::Maxima;
+
 /// FNV-1a, which unlike the standard library's hash is the same in every build.
 pub struct Digest(u64);
 
@@ -63,10 +66,25 @@ pub fn named_files(bench: &str) -> BTreeSet<PathBuf> {
     files
 }
 
-/// The digest of this pvhil's version and of what is in `files`.
-pub fn inputs(files: &BTreeSet<PathBuf>) -> String {
+/// A digest of the weather and the curve that `bench` reads from files; empty if it reads neither.
+/// One file may be read differently by another build.
+pub fn reading(bench: &Bench) -> String {
+    if bench.settings.weather.file.is_none() && bench.settings.array.file.is_none() {
+        return String::new();
+    }
+    let (weather, length) = (&bench.weather, bench.weather.duration().unwrap_or(0.0));
+    let sky = (0..=997).map(|part| weather.at(length * f64::from(part) / 997.0));
+    let sky: String =
+        sky.map(|it| format!("{:.1} {:.1},", it.irradiance, it.temperature)).collect();
+    let power = Maxima::new(&bench.array).at(0.0, weather.at(length / 2.0), &[]).p;
+    Digest::of(&format!("{length:.3} {sky} {power:.3e}"))
+}
+
+/// The digest of this pvhil's version, of what is in `files`, and of the `readings` of them.
+pub fn inputs(files: &BTreeSet<PathBuf>, readings: &str) -> String {
     let mut digest = Digest::new();
     digest.add(env!("CARGO_PKG_VERSION").as_bytes());
+    digest.add(readings.as_bytes());
     for mut file in files.iter().flat_map(File::open) {
         // The run that needs an unreadable file says so.
         let _ = io::copy(&mut file, &mut digest);

@@ -58,21 +58,25 @@ impl Sweep {
                 return Err(file.place(error.cure("add `--set daq.backend=fake`")));
             }
             task.check(&bench).map_err(|error| point_file.place(error))?;
-            bench.to_toml()
+            Ok((bench.to_toml()?, digest::reading(&bench)))
         };
-        let bench = resolved(0)?;
-        let examine =
-            |point| resolved(point).map(|text| (Digest::of(&text), digest::named_files(&text)));
+        let (bench, _) = resolved(0)?;
+        let mut readings = String::new();
+        let examine = |point| {
+            resolved(point)
+                .map(|(text, read)| (Digest::of(&text), digest::named_files(&text), read))
+        };
         let examined: Vec<_> =
             pool.install(|| (0..grid.points()).into_par_iter().map(examine).collect());
         let (mut benches, mut files) = (Digest::new(), BTreeSet::from_iter(task.file()));
         for point in examined {
-            let (digest, named) = point?;
+            let (digest, named, read) = point?;
+            readings += &read;
             benches.add(digest.as_bytes());
             files.extend(named);
         }
         let manifest = Manifest { version: VERSION, grid, task, bench, benches: benches.finish() };
-        Ok(Self { manifest, threads, file, inputs: digest::inputs(&files), pool })
+        Ok(Self { manifest, threads, file, inputs: digest::inputs(&files, &readings), pool })
     }
 
     /// Runs the trials of `shard` that `store` lacks, until `stop`. Gives all of the shard's

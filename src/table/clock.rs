@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::stats::median;
 
 /// Reads the time of one row after another. It prints as a statement of the columns chosen.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Clock {
     description: String,
     timing: Timing,
@@ -48,23 +48,7 @@ impl fmt::Display for Clock {
 
 impl Clock {
     pub(super) fn new(description: String, timing: Timing, order: Option<DateOrder>) -> Self {
-        Self {
-            description,
-            timing,
-            order,
-            milliseconds: None,
-            needs_order: false,
-            joins_years: false,
-            skipped_leap_day: false,
-            may_run_back: false,
-            direction: 1.0,
-            first: None,
-            origin: None,
-            date: None,
-            days: 0,
-            midnights: Vec::new(),
-            last: 0.0,
-        }
+        Self { description, timing, order, direction: 1.0, ..Self::default() }
     }
 
     /// For a file without a header that has year, month, day, hour and minute in these columns.
@@ -330,12 +314,18 @@ impl Clock {
                 .error(format!("the time runs backwards above this row, and forwards to {shown}"))
                 .cure("sort the rows by time");
         }
+        let cause = format!("the time goes back by {} s, to {shown}", back as f32);
+        if self.last == 0.0 {
+            return row
+                .error(cause + ", so the newest row seems to be the first")
+                .cure("sort the rows with the oldest first; this command reads them in order");
+        }
         let cure = if self.first.is_some() && (1800.0..=3600.0).contains(&back) {
             "if summer time ended here, write the times in UTC or with their offsets"
         } else {
             "sort the rows by time, or split the file where the logger started again"
         };
-        row.error(format!("the time goes back by {} s, to {shown}", back as f32)).cure(cure)
+        row.error(cause).cure(cure)
     }
 
     fn shown(&self, row: Row) -> String {

@@ -17,6 +17,8 @@ pub struct Column {
     pub(super) stated_unit: Option<String>,
     /// The kind of that unit, which may be a density or a sum of the wanted one.
     pub(super) stated_kind: Unit,
+    /// That its name gives a sum, s.
+    pub(super) period: Option<f64>,
     pub(super) meaning: String,
 }
 
@@ -29,6 +31,7 @@ impl Column {
             conversion,
             stated_unit: None,
             stated_kind: Unit::Any,
+            period: None,
             meaning: String::new(),
         }
     }
@@ -61,12 +64,10 @@ impl Column {
     }
 
     /// Makes the energy of rows that last `step` (s) their mean irradiance.
-    pub fn spread_over(&mut self, step: f64) {
-        if self.is_summed() {
-            self.conversion.scale /= step;
-            let summed = |unit| format!("{unit}, as the sum of each {} s", step as f32);
-            self.stated_unit = self.stated_unit.take().map(summed);
-        }
+    pub(super) fn spread_over(&mut self, step: f64) {
+        self.conversion.scale /= step;
+        let summed = |unit| format!("{unit}, as the sum of each {} s", step as f32);
+        self.stated_unit = self.stated_unit.take().map(summed);
     }
 
     /// Such as ``column 2 `U` ``.

@@ -1,15 +1,13 @@
-//! Finding columns by their usual names or by the user's word, and reading their units.
-
-use std::collections::BTreeSet;
+//! Finding columns by their usual names or by the user's word.
 
 use super::cell::{Kind, kind, quoted};
 use super::column::Column;
-use super::heading::{self, Heading, Stated};
+use super::heading::Stated;
 use super::reader::Table;
 use super::units::{self, Unit};
 use super::wanted::{Wanted, has_word, words};
 use crate::check::near_names;
-use crate::error::{Error, Result, option, option_set};
+use crate::error::{Error, Result, option};
 
 impl Table {
     /// The column that the user `named`, or else the one with a usual name, which must be there.
@@ -19,17 +17,14 @@ impl Table {
 
     /// As [`Table::require`], but `None` where nothing is named and no usual name occurs.
     pub fn find(&self, wanted: &Wanted, named: Option<&str>) -> Result<Option<Column>> {
-        let Some(name) = named else { return self.only(wanted, &self.usual(wanted)) };
-        let (found, unit) = self.named_with_unit(wanted, name)?;
-        let Some(index) = self.single(wanted, &found)? else { return Ok(None) };
-        self.column_in(wanted, index, unit).map(Some)
+        let (found, unit) = match named {
+            Some(name) => self.named_with_unit(wanted, name)?,
+            None => (self.usual(wanted), None),
+        };
+        self.single(wanted, &found)?.map(|index| self.column_in(wanted, index, unit)).transpose()
     }
 
     /// The one column among `found`; several are an error, unless they are copies.
-    fn only(&self, wanted: &Wanted, found: &[usize]) -> Result<Option<Column>> {
-        self.single(wanted, found)?.map(|index| self.column(wanted, index)).transpose()
-    }
-
     pub(super) fn single(&self, wanted: &Wanted, found: &[usize]) -> Result<Option<usize>> {
         let Some((&first, others)) = found.split_first() else { return Ok(None) };
         if !others.iter().all(|&other| self.are_twins(first, other)) {
@@ -53,88 +48,6 @@ impl Table {
     pub fn candidates(&self, wanted: &Wanted) -> Vec<(usize, String)> {
         let places = self.ranked(wanted, false).into_iter().map(|(_, index)| index);
         places.map(|index| (index, self.heading(index, wanted).stem)).collect()
-    }
-
-    /// The column at `index`, counted from 0, with the unit that its header states.
-    pub fn column(&self, wanted: &Wanted, index: usize) -> Result<Column> {
-        self.column_in(wanted, index, None)
-    }
-
-    /// The same in the unit that the user has `given`, whatever the file says.
-    pub(super) fn column_in(
-        &self,
-        wanted: &Wanted,
-        index: usize,
-        given: Option<&str>,
-    ) -> Result<Column> {
-        let name = self.name(index).to_owned();
-        let mut column = Column { name, meaning: wanted.meaning.to_owned(), ..Column::bare(index) };
-        column.conversion.unit = wanted.unit();
-        if wanted.unit() == Unit::Any {
-            return Ok(column);
-        }
-        let (line, stated) = match (given, self.heading(index, wanted).stated) {
-            (Some(unit), _) => (None, heading::in_brackets(unit, true, &wanted.kinds)),
-            (None, Stated::Nothing) => (self.unit_above(index, &wanted.kinds))
-                .map_or((None, Stated::Nothing), |(line, stated)| (Some(line), stated)),
-            (None, stated) => (None, stated),
-        };
-        let source = line.map(|line| format!(" (by line {line})")).unwrap_or_default();
-        let is_density = wanted.unit() == Unit::Ampere && has_word(&column.name, &["density j"]);
-        let fault = match stated {
-            Stated::Fitting(unit, conversion)
-                if conversion.unit == Unit::Ampere
-                    && given.is_none()
-                    && (has_word(&column.name, &["density"]) || (is_density && line.is_some())) =>
-            {
-                Some(format!("is a current density, but its unit {unit} names no area"))
-            }
-            Stated::Fitting(unit, conversion) if conversion.scale.is_finite() => {
-                column.stated_kind = conversion.unit;
-                column.conversion = units::Conversion { unit: wanted.unit(), ..conversion };
-                // A line above that only confirms pvhil's own unit leaves the statement as it is:
-                // a stored test resumes only if its statements are the same.
-                let is_news =
-                    line.is_none() || conversion != units::Conversion::none(wanted.unit());
-                column.stated_unit = is_news.then(|| unit + &source);
-                return Ok(column);
-            }
-            Stated::Fitting(unit, _) => {
-                Some(format!("is in {unit}{source}, whose prefix may be milli or mega"))
-            }
-            Stated::Unclear(unit) => {
-                Some(format!("has the unit {}{source}, which is not understood", quoted(&unit)))
-            }
-            Stated::Other(unit) => {
-                Some(format!("is in {unit}{source}, which is no unit of {}", wanted.meaning))
-            }
-            Stated::Nothing => is_density.then(|| "is a current density with no unit".to_owned()),
-        };
-        if let Some(fault) = fault {
-            let unit = if is_density { "mA/cm2" } else { wanted.unit().symbol() };
-            let unit = if wanted.unit() == Unit::Fraction { "%" } else { unit };
-            let cure = match wanted.setting.is_empty() || wanted.setting.contains(' ') {
-                true => format!("state its unit in the header, such as ({unit})"),
-                false => format!(
-                    "choose another column, or state this one's true unit, as in {}",
-                    option_set(wanted.setting, format_args!("{}:{unit}", index + 1))
-                ),
-            };
-            return Err(self.header_error(format!("{} {fault}", column.label())).cure(cure));
-        }
-        if wanted.unit() == Unit::Fraction {
-            // No efficiency or load level is twice the whole. Cells with their own % do not count.
-            // Most must agree, so that one slip is refused at its line and does not rescale all.
-            let values = self.peek().filter_map(|row| row.number_at(index).ok().flatten());
-            let is_own_percentage = |row: &super::Row| row.text(index).contains('%');
-            let own = self.peek().filter(is_own_percentage).count();
-            let (large, small): (Vec<f64>, Vec<f64>) = values.partition(|&value| value >= 2.0);
-            if !large.is_empty() && large.len() + own >= small.len() {
-                column.conversion.scale = 0.01;
-                column.stated_unit = Some("per cent, to judge by its values".to_owned());
-            }
-        }
-        Ok(column)
     }
 
     /// The error for a quantity that has no column.
@@ -162,26 +75,13 @@ impl Table {
             .cure(format!("name it with {setting}; {}", self.choices()))
     }
 
-    pub(super) fn name(&self, index: usize) -> &str {
-        self.names.get(index).map_or("", String::as_str)
+    /// Whether a heading has one of `words`.
+    pub fn has_column(&self, words: &str) -> bool {
+        self.names.iter().any(|name| has_word(name, &[words]))
     }
 
-    fn heading(&self, index: usize, wanted: &Wanted) -> Heading {
-        let below =
-            self.units.get(index).map_or("", |unit| unit.trim_matches(['(', ')', '[', ']']));
-        let in_capitals =
-            !self.names.iter().chain(&self.units).any(|it| it.contains(char::is_lowercase));
-        let mut heading = heading::read(self.name(index), below, wanted, in_capitals);
-        if units::is_among(self.name(index + 1), "unit units") {
-            // Meters give each reading's unit in the next cell.
-            let spellings: BTreeSet<_> = self.peek().map(|row| row.text(index + 1)).collect();
-            if spellings.iter().all(|unit| units::lookup(unit).is_some()) {
-                let own =
-                    spellings.iter().map(|unit| heading::in_brackets(unit, true, &wanted.kinds));
-                heading.stated = own.fold(heading.stated, Stated::and);
-            }
-        }
-        heading
+    pub(super) fn name(&self, index: usize) -> &str {
+        self.names.get(index).map_or("", String::as_str)
     }
 
     /// As [`Table::named`], where the name may end in a colon and a unit.
@@ -231,7 +131,14 @@ impl Table {
     fn best(&self, wanted: &Wanted, in_other_unit: bool) -> Vec<usize> {
         let ranked = self.ranked(wanted, in_other_unit);
         let best = ranked.iter().map(|(rank, _)| rank).min();
-        ranked.iter().filter(|(rank, _)| Some(rank) == best).map(|(_, index)| *index).collect()
+        let places = || ranked.iter().map(|(rank, index)| (Some(rank) == best, *index));
+        let is_rival = |index| wanted.is_rival(&self.heading(index, wanted).stem);
+        let is_sure = places()
+            .any(|(is_best, at)| is_best && (wanted.prefers(self.name(at)) || is_rival(at)));
+        places()
+            .filter(|&(is_best, at)| is_best || !is_sure && is_rival(at))
+            .map(|it| it.1)
+            .collect()
     }
 
     /// The columns that fit and how well, of those in a unit of something else or of all the others.

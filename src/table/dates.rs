@@ -9,20 +9,8 @@ use super::units::is_among;
 pub const DAY: f64 = 86_400.0;
 
 const EPOCH: Date = date(1970, 1, 1);
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
+const MONTHS: &str =
+    "january february march april may june july august september october november december";
 
 /// A date, a time of day or both, as a cell spells them.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -140,10 +128,10 @@ impl<'a> Scanner<'a> {
 
     fn month_name(&mut self) -> Option<u32> {
         let word = self.take_while(u8::is_ascii_alphabetic);
-        let begins = |month: &&str| {
+        let begins = |month: &str| {
             month.as_bytes().get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
         };
-        let month = MONTHS.iter().position(begins).filter(|_| word.len() >= 3)?;
+        let month = MONTHS.split(' ').position(begins).filter(|_| word.len() >= 3)?;
         self.skip(b" .-/");
         Some(month as u32 + 1)
     }
@@ -186,6 +174,12 @@ impl<'a> Scanner<'a> {
             return Some(SpeltDate::ymd(year, month, day));
         }
         let (second, ..=2) = self.number()? else { return None };
+        if (digits, separator, self.0.first()) == (2, b'/', Some(&b' ')) {
+            // EnergyPlus writes no year.
+            self.skip(b" ");
+            let date = SpeltDate { fields: [first, second, 2000], orders: &[Dmy, Mdy] };
+            return { *self }.clock().map(|_| date);
+        }
         self.one_of(&[separator]).filter(|_| separator != b' ')?;
         let (third, last_digits) = self.number()?;
         let orders: &[DateOrder] = match (digits, separator, last_digits) {

@@ -21,6 +21,9 @@ const BEFORE_UNITS: &str = "voltage volt current curr power pwr leistung spannun
 /// Words whose last letter is no prefix, as in `PeakW`.
 const ENDING_LIKE_PREFIXES: &str = "peak strom system sum nom maximum minimum link bank";
 
+/// The unit of a converter's own numbers.
+pub const RAW: &str = "raw counts";
+
 /// What a text says of a column's unit.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Stated {

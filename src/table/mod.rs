@@ -8,6 +8,7 @@
 mod cell;
 mod clock;
 mod column;
+mod column_units;
 mod columns;
 mod dates;
 mod delimiter;
@@ -26,6 +27,7 @@ mod search;
 #[cfg(test)]
 mod spelling_tests;
 mod split;
+mod sums;
 #[cfg(test)]
 mod tests;
 mod text;

@@ -16,7 +16,7 @@ const TIME_NAMES: &[&str] = &[
     "hours hour epoch unix runtime uptime zeit temps tiempo x_axis x_value date datum",
 ];
 /// MIDC calls the time of day by its zone.
-const HHMM_NAMES: &[&str] = &["hhmm", "mst", "pst", "cst", "est", "hst", "akst", "utc", "lst"];
+const HHMM_NAMES: &str = "hhmm mst pst cst est hst akst utc lst";
 /// Spreadsheets count days from 1900; these are 1970 to 2100.
 const SERIAL_DAYS: std::ops::Range<f64> = 25_569.0..73_051.0;
 
@@ -24,7 +24,8 @@ impl Table {
     /// The reader of each row's time. The user names its column with `setting`; `named` is one
     /// column, or a date's and a time's with `+` between them.
     pub fn clock(&self, setting: &str, named: Option<&str>) -> Result<Clock> {
-        let wanted = Wanted::new("time", setting, Unit::Second, TIME_NAMES).or_by_unit();
+        let wanted = Wanted::new("time", setting, Unit::Second, TIME_NAMES);
+        let wanted = wanted.rather_not(&["timestamp_end"]).or_by_unit();
         let timing = match named {
             Some(name) => self.named_timing(&wanted, name)?,
             None => self.usual_timing(&wanted)?,
@@ -38,29 +39,9 @@ impl Table {
         Ok(clock)
     }
 
-    /// Makes a `column` of each row's energy an irradiance, by the step of `clock`'s first rows.
-    /// Other columns stay as they are.
-    pub fn spread_sums(&self, column: &mut Column, clock: Option<&Clock>) -> Result<()> {
-        if column.is_summed() {
-            if is_running_total(&self.numbers(column.index)) {
-                let cause = format!("{} is a running total, not each row's energy", column.label());
-                return Err(self
-                    .header_error(cause)
-                    .cure("give the rise from row to row, or W/m2"));
-            }
-            let step = clock.map(|clock| clock.even_step(self)).transpose()?.flatten();
-            column.spread_over(step.ok_or_else(|| {
-                let label = column.label();
-                self.header_error(format!("{label} holds sums, but the rows have no even step"))
-                    .cure("give times at one interval, or the irradiance in W/m2")
-            })?);
-        }
-        Ok(())
-    }
-
     /// The column of the milliseconds that times in whole seconds lack.
     fn milliseconds_of(&self, timing: &Timing) -> Option<usize> {
-        let index = self.called(&["ms", "msec", "millisecond", "milliseconds"])?;
+        let index = self.called("ms msec millisecond milliseconds")?;
         let is_whole =
             |row| timing.spelt(row).and_then(|s| s.clock).is_some_and(|c| c.fract() == 0.0);
         let is_part = self.numbers(index).iter().all(|value| (0.0..1000.0).contains(value));
@@ -141,7 +122,7 @@ impl Table {
         cells.any(|spelt| spelt.clock.is_some_and(|clock| clock > 0.0 || spelt.date.is_none()))
     }
 
-    fn numbers(&self, index: usize) -> Vec<f64> {
+    pub(super) fn numbers(&self, index: usize) -> Vec<f64> {
         self.peek().filter_map(|row| row.number_at(index).ok().flatten()).collect()
     }
 
@@ -160,7 +141,7 @@ impl Table {
         let pair = match kind(index) {
             (true, false) => nearest((false, true)).map(|time| (index, time)),
             (false, _) => {
-                let date = nearest((true, false)).or_else(|| self.called(&["date"]));
+                let date = nearest((true, false)).or_else(|| self.called("date"));
                 date.filter(|&date| date != index).map(|date| (date, index))
             }
             (true, true) => None,
@@ -171,56 +152,54 @@ impl Table {
         }
     }
 
-    fn called(&self, names: &[&str]) -> Option<usize> {
-        self.names.iter().position(|name| names.contains(&words(name).concat().as_str()))
+    fn called(&self, names: &str) -> Option<usize> {
+        self.names.iter().position(|name| units::is_among(&words(name).concat(), names))
     }
 
     /// Year, month and day (or day of the year) in columns of their own.
     fn calendar_columns(&self, wanted: &Wanted) -> Result<Option<Timing>> {
-        let is_stamp =
-            |at| self.spelling(at).is_some_and(|s| s.date.is_some() && s.clock.is_some());
-        let has_dates =
-            (0..self.width()).any(|at| self.spelling(at).is_some_and(|s| s.date.is_some()));
+        let spelt: Vec<Spelt> = (0..self.width()).filter_map(|at| self.spelling(at)).collect();
+        let has_dates = spelt.iter().any(|spelt| spelt.date.is_some());
         // Hours that only rise are a time of their own.
-        let hours_repeat = self.called(&["hour", "hr", "hh"]).is_some_and(|hour| {
+        let hours_repeat = self.called("hour hr hh").is_some_and(|hour| {
             let hours = self.numbers(hour);
             !hours.is_sorted_by(|a, b| a < b)
                 && hours.iter().all(|hour| *hour <= 24.0)
                 && (self.usual_time(wanted).into_iter())
                     .all(|at| units::is_among(self.name(at), "hour minutes second sec"))
-                && (0..self.width()).all(|at| self.spelling(at).is_none())
+                && spelt.is_empty()
         });
-        let day = self.called(&["doy", "dayofyear", "jday", "day"]);
+        let day = self.called("doy dayofyear jday day");
         let date = match (
-            self.called(&["year", "yr", "yyyy"]),
-            self.called(&["month", "mo"]),
-            self.called(&["day", "dy"]),
+            self.called("year yr yyyy"),
+            self.called("month mo"),
+            self.called("day dy"),
             day,
         ) {
-            _ if (0..self.width()).any(is_stamp) => return Ok(None),
+            _ if spelt.iter().any(|it| it.date.is_some() && it.clock.is_some()) => return Ok(None),
             (year, Some(month), Some(day), _) if year.is_some() || !has_dates => {
                 DatePart::Fields(year.map_or(Year::Typical, Year::Cell), [month, day])
             }
             (Some(year), _, _, Some(day)) => DatePart::Ordinal(Year::Cell(year), day),
             _ if has_dates || !hours_repeat => return Ok(None),
             (.., Some(day)) => DatePart::Ordinal(Year::Given(2001), day),
-            _ if self.called(&["minute", "min", "mm"]).is_some() => DatePart::Absent,
+            _ if self.called("minute min mm").is_some() => DatePart::Absent,
             _ => return Ok(None),
         };
-        let has_spelt = (0..self.width()).any(|at| self.spelling(at).is_some());
-        let time = self.called(&["time"]).or(self.called(HHMM_NAMES));
-        let time = match (self.called(&["hour", "hr", "hh"]), time) {
+        let time = self.called("time").or(self.called(HHMM_NAMES));
+        let time = match (self.called("hour hr hh"), time) {
             (Some(hour), _) => self.hour_and_finer(hour),
             (None, Some(time)) => self.time_of_day(time)?,
-            (None, None) if self.usual_time(wanted).is_empty() && !has_spelt => TimeOfDay::Midnight,
+            (None, None) if self.usual_time(wanted).is_empty() && spelt.is_empty() => {
+                TimeOfDay::Midnight
+            }
             (None, None) => return Ok(None),
         };
         Ok(Some(Timing::Split(date, time)))
     }
 
     fn hour_and_finer(&self, hour: usize) -> TimeOfDay {
-        let finer = [["minute", "min", "mm"], ["second", "sec", "ss"]];
-        TimeOfDay::Fields(hour, finer.map(|names| self.called(&names)))
+        TimeOfDay::Fields(hour, ["minute min mm", "second sec ss"].map(|it| self.called(it)))
     }
 
     /// A column that gives the time within a day: spelt out, counted in a unit, or as HHMM.
@@ -231,7 +210,7 @@ impl Table {
         let column =
             self.timing_column(&Wanted::new("time", "", Unit::Second, &[]), index, None)?;
         if let Some(seconds) = self.seconds_in(&column) {
-            let is_hours = self.called(&["hour", "hours"]) == Some(index) && seconds == 3600.0;
+            let is_hours = self.called("hour hours") == Some(index) && seconds == 3600.0;
             return Ok(if is_hours {
                 self.hour_and_finer(index)
             } else {
@@ -339,19 +318,6 @@ impl Table {
         };
         format!("time: {}{unit}", labels.join(if labels.len() == 2 { " and " } else { ", " }))
     }
-}
-
-/// Whether sums of light rise, stay level for a good part of the time, and fall only to nothing.
-/// Coarse sums of a morning do so too, but always rise by their last digit.
-fn is_running_total(sums: &[f64]) -> bool {
-    let pairs = || sums.array_windows();
-    let top = sums.iter().copied().fold(0.0, f64::max);
-    let rises: Vec<f64> = pairs().map(|[a, b]| b - a).filter(|&rise| rise > 0.0).collect();
-    let least = rises.iter().copied().fold(f64::MAX, f64::min);
-    rises.len() >= 6
-        && rises.iter().any(|&rise| rise > 2.5 * least)
-        && 8 * pairs().filter(|[a, b]| a == b && *a > 0.5 * top).count() >= sums.len()
-        && pairs().all(|[a, b]| a <= b || *b < 0.01 * a)
 }
 
 fn is_packed_date(number: f64) -> bool {

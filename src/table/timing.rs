@@ -6,6 +6,12 @@ use super::column::Column;
 use super::dates::{Spelt, SpeltDate, packed_clock, parse_moment};
 use super::records::Row;
 
+impl Default for Timing {
+    fn default() -> Self {
+        Self::Stamp(0)
+    }
+}
+
 /// Where the time is. The numbers are indices of columns.
 #[derive(Clone, Debug)]
 pub enum Timing {

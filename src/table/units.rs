@@ -158,22 +158,36 @@ const AREAS: [(&str, f64); 7] = [
     ("ft2|ft-2|sqft|sq ft", 0.092_903_04),
 ];
 /// s.
-const PERIODS: [(&str, f64); 4] =
-    [("day|day-1|d-1|d", 86_400.0), ("hour|hr|h-1|h", 3600.0), ("min", 60.0), ("s-1|s", 1.0)];
+const PERIODS: [(&str, f64); 4] = [
+    ("day|day-1|d-1|d", 86_400.0),
+    ("hours|hour|hr|h-1|h", 3600.0),
+    ("minutes|minute|min", 60.0),
+    ("s-1|s", 1.0),
+];
 
 /// A unit with a prefix, perhaps for each area and each period: `mA cm-2`, `kWh/m2/day`.
 fn compound(spelling: &str) -> Option<Conversion> {
     use Unit::*;
     if let Some((sum, seconds)) = divided(spelling, &PERIODS)
-        && let Some(Conversion { unit, scale, .. }) = fixed(sum).or_else(|| for_each_area(sum))
+        && let Some((Conversion { unit, scale, .. }, count)) = counted(sum)
     {
         if unit == JoulePerSquareMetre {
-            return scaled(WattPerSquareMetre, scale / seconds);
+            return scaled(WattPerSquareMetre, scale / (count * seconds));
         } else if spelling[sum.len()..].contains('/') && sum.len() > 1 {
             return scaled(Any, 1.0);
         }
     }
     for_each_area(spelling)
+}
+
+/// The unit in `sum`, and the count of periods that may follow it: `J/cm2/10`.
+fn counted(sum: &str) -> Option<(Conversion, f64)> {
+    let unit = |text| fixed(text).or_else(|| for_each_area(text));
+    unit(sum).map(|unit| (unit, 1.0)).or_else(|| {
+        let (sum, count) = sum.rsplit_once([' ', '/'])?;
+        let sum = without_end(sum, "per").unwrap_or(sum).trim_end_matches([' ', '/']);
+        Some((unit(sum)?, count.parse::<std::num::NonZeroU16>().ok()?.get().into()))
+    })
 }
 
 fn for_each_area(spelling: &str) -> Option<Conversion> {
@@ -219,17 +233,8 @@ const BASES: [(&str, Option<Unit>, f64); 8] = [
     ("Wh|w h|whr|w hr|w-hr|w-h|watt hours|watt-hours", None, 3600.0),
     ("Pa|va|var|ah|ohm|ohms|Ω|lx|lux|bar", Some(Unit::Any), 1.0),
 ];
-const PREFIX_NAMES: [(&str, f64); 9] = [
-    ("pico", 1e-12),
-    ("nano", 1e-9),
-    ("micro", 1e-6),
-    ("milli", 1e-3),
-    ("centi", 1e-2),
-    ("deci", 0.1),
-    ("kilo", 1e3),
-    ("mega", 1e6),
-    ("giga", 1e9),
-];
+const PREFIX_NAMES: &str = "pico nano micro milli centi deci kilo mega giga";
+const PREFIX_SIZES: [f64; 9] = [1e-12, 1e-9, 1e-6, 1e-3, 1e-2, 0.1, 1e3, 1e6, 1e9];
 
 fn prefixed(spelling: &str) -> Option<(Option<Unit>, f64)> {
     let bare = ["dc", "ac", "rms"].iter().find_map(|kind| without_end(spelling, kind));
@@ -270,7 +275,8 @@ fn prefix_factor(prefix: &str, unit: Option<Unit>, is_exact: bool) -> Option<f64
         "h" if is_exact || unit == Some(Unit::Any) => 100.0,
         _ => {
             let word = prefix.trim_end_matches([' ', '-']);
-            PREFIX_NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(word))?.1
+            PREFIX_SIZES
+                [PREFIX_NAMES.split(' ').position(|name| name.eq_ignore_ascii_case(word))?]
         }
     })
 }

@@ -1,6 +1,6 @@
 //! A quantity to look for in a table, and the headings that fit it.
 
-use super::heading::{Heading, Stated};
+use super::heading::{Heading, RAW, Stated};
 use super::units::{Unit, is_among};
 
 /// Words that leave a name what it is: `Temperature_Avg`, `Hour (PST)`.
@@ -18,6 +18,7 @@ pub struct Wanted<'a> {
     unless: &'a [&'a str],
     preferred: &'a [&'a str],
     second_best: &'a [&'a str],
+    rivals: &'a [&'a str],
     by_unit: bool,
     by_word: bool,
 }
@@ -36,6 +37,7 @@ impl<'a> Wanted<'a> {
             unless: &[],
             preferred: &[],
             second_best: &[],
+            rivals: &[],
             by_unit: false,
             by_word: true,
         }
@@ -57,6 +59,16 @@ impl<'a> Wanted<'a> {
     #[must_use]
     pub const fn rather_not(self, words: &'a [&'a str]) -> Self {
         Self { second_best: words, ..self }
+    }
+
+    /// A header that is called an input's fits as well as any that is not preferred.
+    #[must_use]
+    pub const fn or_input(self) -> Self {
+        Self { rivals: &["input vin uin iin pin v_in u_in i_in p_in"], ..self }
+    }
+
+    pub(super) fn is_rival(&self, name: &str) -> bool {
+        !self.rivals.is_empty() && has_word(name, self.rivals) && !has_word(name, self.second_best)
     }
 
     /// The same quantity under other `names`, which must be the whole header and not a word of it.
@@ -145,6 +157,7 @@ impl<'a> Wanted<'a> {
                 .filter(|_| !has_word(&heading.stem, self.unless) && is_numeric())?,
         };
         Some((
+            matches!(&heading.stated, Stated::Unclear(unit) if unit == RAW),
             has_word(&heading.stem, self.second_best),
             !self.prefers(name),
             way,

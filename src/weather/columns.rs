@@ -14,8 +14,10 @@ const PLAIN_TEMPERATURE: &[&str] = &["temperature temp tc t temperatur"];
 /// Any temperature, by a word or by its unit.
 const ANY_TEMPERATURE: Wanted =
     Wanted::new("temperature", "", Unit::Celsius, &["temperature temp temperatur"]).or_by_unit();
-const OF_CELLS: &[&str] = &["module mod mdul modul cell cells panel pv bom backsheet"];
-const OF_AIR: &[&str] = &["air outdoor outside out oat exterior external"];
+const OF_CELLS: &[&str] =
+    &["module mod mdul modul modulo módulo cell cells panel pv bom backsheet"];
+const OF_AIR: &[&str] =
+    &["air outdoor outside out oat exterior external ambiente extérieure weather"];
 const OF_NEITHER: &[&str] =
     &["battery bat batt inverter power igbt logger ref reference dew wet max min flag"];
 /// The parts that add up to the irradiance in the array's plane, as PVGIS and pvlib call them.
@@ -90,7 +92,6 @@ impl Choice {
         self.parts.iter().map(Column::label).collect::<Vec<_>>().join(" + ")
     }
 
-    /// A test's journal keeps these words, and resumes only if they are the same.
     fn statements(&self) -> Vec<String> {
         let mut said: Vec<String> = self.parts.iter().map(Column::to_string).collect();
         if self.parts.len() > 1 {
@@ -138,10 +139,6 @@ impl Opened {
         self.table.candidates(&ANY_TEMPERATURE).into_iter()
     }
 
-    fn has_column(&self, words: &str) -> bool {
-        self.table.names().iter().any(|name| has_word(name, &[words]))
-    }
-
     fn usual_irradiance(&self) -> Result<Choice> {
         let whole = self.usual(IRRADIANCE)?;
         if whole.as_ref().is_none_or(|whole| !IRRADIANCE.prefers(&whole.parts[0].name)) {
@@ -157,10 +154,11 @@ impl Opened {
             if self.format == Format::Srml {
                 let cause = "has no global horizontal irradiance, whose codes are 1000 to 1009";
                 self.table.error(cause).cure("give another's column in weather.irradiance_column")
-            } else if self.has_column("dni dhi direct beam diffuse gb_i") {
-                self.table.error("no column looks like the irradiance, only like parts of it").cure(
-                    "export it again with GHI or the plane of the array, or name a column with \
-                     weather.irradiance_column",
+            } else if self.table.has_column("dni dhi direct beam diffuse gb_i") {
+                let cause = "has only parts of the irradiance, whose sum needs the sun's position";
+                self.table.error(cause).cure(
+                    "export it with GHI, or add a column `GHI` of diffuse + beam * cos(zenith); \
+                     weather.irradiance_column names any other",
                 )
             } else {
                 self.table.not_found(&IRRADIANCE)
@@ -186,11 +184,11 @@ impl Opened {
                     .cure("choose another; columns are counted from 1"));
             }
             // CAMS sums in Wh/m2, and its files are often cut off from their legend.
-            if !column.has_unit() && self.has_column("observation_period") {
+            if !column.has_unit() && self.table.has_column("observation_period") {
                 let summed = format!("{}:Wh/m2", column.index + 1);
                 *column = self.table.require(&IRRADIANCE, Some(&summed))?;
             }
-            self.table.spread_sums(column, Some(&self.clock))?;
+            self.table.spread_sums(column, &self.clock)?;
         }
         let first = &chosen[0].parts[0];
         match chosen.len() - 1 {
@@ -249,6 +247,6 @@ impl Opened {
             && (has_word(&legend, &["air ambient dry_bulb"])
                 || self.format != Format::Other
                 || has_site
-                || weather.iter().filter(|words| self.has_column(words)).count() >= 2)
+                || weather.iter().filter(|words| self.table.has_column(words)).count() >= 2)
     }
 }

@@ -134,7 +134,7 @@ pub fn read(source: Source, settings: &WeatherSettings, temperature: f64) -> Res
     }
     let brightest = rows.irradiance.iter().flatten().copied().fold(0.0, f64::max);
     if brightest > 0.0 && brightest <= 2.0 {
-        notes.push(format!(
+        warnings.push(format!(
             "the irradiance is {brightest} W/m2 at most; if it is in kW/m2, say so in its header"
         ));
     }

@@ -318,9 +318,6 @@ fn what_began_with_the_first_of_two_columns_resumes_with_it() {
     sky(800);
     let begun = lab.json(&format!("{sweep} --out sweep"));
     lab.text(&format!("{test} --out test"));
-    // As version 1 wrote it, which a resumed test must repeat.
-    let note = "`poa_east` is the first of 2 that fit; weather.irradiance_column takes another";
-    assert_mentions(&lab.read("test/steps.jsonl"), &[note]);
     std::fs::remove_file(lab.path("sweep/trials/2.json")).unwrap();
 
     sky(400);
@@ -332,4 +329,109 @@ fn what_began_with_the_first_of_two_columns_resumes_with_it() {
     for job in [format!("{sweep} --resume --out new"), format!("{test} --out new")] {
         assert_mentions(&lab.error(&job, 2), &["`poa_east` (2) or `poa_west` (3)"]);
     }
+}
+
+#[test]
+fn a_test_resumes_whatever_its_notes_say_but_not_with_other_numbers() {
+    let lab = Lab::new();
+    lab.write("b.toml", "realtime.rate = 1000\nweather.file = 'sky.csv'");
+    lab.write("sky.csv", "t,poa,t_cell\n0,800,30\n9,800,30\n");
+    let test = "test iec62891-static b.toml --virtual --quick --out test";
+    lab.text(test);
+    let (journal, resume) = (lab.read("test/steps.jsonl"), format!("{test} --resume"));
+    let rewrite = |from: &str, to: &str| {
+        assert!(journal.contains(from), "{from}");
+        lab.write("test/steps.jsonl", journal.replacen(from, to, 1));
+    };
+    rewrite(r#""notes":["#, r#""notes":["an older note","#);
+    lab.text(&resume);
+    rewrite(r#""virtual","rate":1000.0"#, r#""virtual","rate":2000.0"#);
+    assert_mentions(&lab.error(&resume, 2), &["another set-up.rate"]);
+    lab.write("test/steps.jsonl", &journal);
+    lab.write("sky.csv", "t,poa,t_cell\n0,800,50\n9,800,50\n");
+    assert_mentions(&lab.error(&resume, 2), &["30.0 C", "50.0 C"]);
+}
+
+/// Version 1 digested only its own number and the file, and did not know `Tm`.
+#[test]
+fn a_sweep_warns_of_runs_that_may_have_read_its_weather_differently() {
+    let (lab, sky) = (Lab::new(), "t,poa,Tm\n0,800,50\n9,800,50\n");
+    lab.write("b.toml", "realtime.rate = 1000\nweather.file = 'sky.csv'");
+    lab.write("sky.csv", sky);
+    let sweep = "sweep b.toml --vary tracker.step=1,8 --duration 1 --resume --out out";
+    let resume = || {
+        let _ = std::fs::remove_file(lab.path("out/trials/2.json"));
+        lab.json(sweep)["warnings"].to_string()
+    };
+    assert_eq!([resume(), resume()], ["[]", "[]"]);
+    let mix = |state: u64, byte: u8| (state ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    let former = format!("0.1.0{sky}").bytes().fold(0xcbf2_9ce4_8422_2325, mix);
+    let mut trial: Value = serde_json::from_str(&lab.read("out/trials/1.json")).unwrap();
+    trial["inputs"] = format!("{former:016x}").into();
+    lab.write("out/trials/1.json", trial.to_string());
+    assert_mentions(&resume(), &["changed between runs"]);
+}
+
+#[test]
+fn raw_counts_are_refused_until_the_user_gives_a_unit() {
+    let lab = Lab::new();
+    for name in ["irradiance_raw", "irradiance_adc", "ADC irradiance", "GHI counts"] {
+        day(&lab, &format!("time,{name}"), |h, g| format!("{h}:00,{g}"));
+        assert_mentions(&lab.error("weather day.csv", 2), &["counts", "irradiance_column"]);
+        let stated = lab.json("weather day.csv --set weather.irradiance_column=2:W/m2");
+        assert_near(&total(&stated), 3600.0, 1e-6);
+    }
+    let log = |head| lab.write("log.csv", format!("{head}\n0,30,8\n1,30,8\n"));
+    for head in ["t,V,current_adc", "t,V,Current (ADC)", "t,raw_v,I", "time_raw,V,I"] {
+        log(head);
+        assert_mentions(&lab.error(&format!("{MPPT} log.csv"), 2), &["raw counts", "--"]);
+    }
+    for head in ["t,Voltage (VDC),Current (ADC)", "t,Raw voltage (V),Current (Adc)"] {
+        log(head);
+        assert_near(&lab.json(&format!("{MPPT} log.csv"))["energy"], 240.0, 1e-9);
+    }
+}
+
+#[test]
+fn sums_keep_their_own_period_and_dates_need_no_year() {
+    let lab = Lab::new();
+    for (name, factor) in [
+        ("Irradiation (Wh/m2) per 15 min", 0.25),
+        ("Irradiation (Wh/m2 per 15 min)", 0.25),
+        ("Global [J/cm2/10min]", 0.06),
+        ("Hourly GHI (Wh/m2)", 1.0),
+    ] {
+        day(&lab, &format!("Date/Time,{name},Ta,Tm"), |h, g| {
+            format!(" 06/21  {:02}:00:00,{},3,17", h + 1, factor * g)
+        });
+        let found = lab.json("weather day.csv");
+        assert_near(&total(&found), 3600.0, 1e-6);
+        assert_eq!(found["temperature"]["min"], 17.0);
+    }
+    for (head, cause) in [("GHI 15min (Wh/m2)", "900 s"), ("Beam", "cos(zenith)")] {
+        day(&lab, &format!("time,{head},Diffuse"), |h, g| format!("{h}:00,{g},1"));
+        assert_mentions(&lab.error("weather day.csv", 2), &[cause]);
+    }
+}
+
+#[test]
+fn a_log_whose_columns_disagree_brings_a_question_or_a_warning() {
+    let lab = Lab::new();
+    let log = |head, row| lab.write("log.csv", format!("t,{head}\n0,{row}\n1,{row}\n"));
+    let command = format!("{MPPT} log.csv");
+    log("DC voltage,DC current,Input voltage,Input current", "48,4,30,8");
+    assert_mentions(&lab.error(&command, 2), &["`DC voltage` (2) or `Input voltage` (4)"]);
+    assert_near(&lab.json(&format!("{command} --voltage 4"))["energy"], 240.0, 1e-9);
+    for row in ["30,18,240,13", "30,8.8,240,27"] {
+        log("PV voltage,Solar current,PV power,Battery voltage", row);
+        let found = lab.json(&command);
+        assert_near(&found["energy"], 240.0, 1e-9);
+        assert_mentions(&found["warnings"].to_string(), &["`PV power` is used"]);
+    }
+    log("V,I,P (mW)", "30,8,240");
+    for command in [&command, "analyze iv log.csv"] {
+        assert_mentions(&lab.error(command, 2), &["`I` has no unit", "1000 times"]);
+    }
+    lab.write("log.csv", "t,V,I\n2,30,8\n1,30,8\n0,30,8\n");
+    assert_mentions(&lab.error(&command, 2), &["newest row", "oldest first"]);
 }

@@ -13,16 +13,16 @@ const VOLTAGE: Wanted = Wanted::new(
     "voltage",
     "voltage",
     Unit::Volt,
-    &["v_ac u_ac ac_voltage v_grid u_grid v u voltage volts volt spannung"],
+    &["v_ac u_ac ac_voltage v_grid u_grid v_g v u voltage volts volt spannung"],
 )
-.unless(&["dc pv"]);
+.unless(&["dc pv vdc udc vpv"]);
 const CURRENT: Wanted = Wanted::new(
     "current",
     "current",
     Unit::Ampere,
-    &["i_ac ac_current i_grid i current amps strom"],
+    &["i_ac ac_current i_grid i_g i current amps strom"],
 )
-.unless(&["dc pv ipv"])
+.unless(&["dc pv idc ipv"])
 .or_by_unit();
 /// A current probe gives volts.
 const PROBE: Wanted = Wanted::new("current", "current", Unit::Volt, &["i", "current"]);

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::error::{Result, option};
 use crate::sample::Interval;
-use crate::table::{Clock, Column, Row, Table, Unit, Wanted, has_word};
+use crate::table::{Clock, Column, Row, Table, Unit, Wanted};
 
 /// Words of columns that are of the AC side, the battery or the maximum, not of the DC input.
 const NOT_INPUT: &[&str] = &[
@@ -23,6 +23,7 @@ const VOLTAGE: Wanted = Wanted::new(
 .unless(NOT_INPUT)
 .preferring(ARRAY)
 .measured()
+.or_input()
 .or_by_unit();
 const CURRENT: Wanted = Wanted::new(
     "current",
@@ -33,6 +34,7 @@ const CURRENT: Wanted = Wanted::new(
 .unless(NOT_INPUT)
 .preferring(ARRAY)
 .measured()
+.or_input()
 .or_by_unit()
 .or_per_area();
 const POWER: Wanted = Wanted::new("drawn power", "power", Unit::Watt, &[]).or_per_area();
@@ -50,7 +52,7 @@ const P_MP: Wanted = Wanted::new(
     "available power",
     "p_mp",
     Unit::Watt,
-    &["p_mp", "p_mpp", "available", "p_avail", "p_max", "mpp_power", "max_power", "maximum_power"],
+    &["p_mp p_mpp available p_avail p_max mpp_power max_power maximum_power"],
 )
 .unless(&["today yesterday day daily memory"])
 .or_per_area();
@@ -143,6 +145,7 @@ pub struct Columns<'a> {
     irradiance: Option<Column>,
     temperature: Option<Column>,
     available: Available<'a>,
+    pub warnings: Vec<String>,
 }
 
 impl<'a> Columns<'a> {
@@ -152,7 +155,8 @@ impl<'a> Columns<'a> {
         times: &Times,
         available: Available<'a>,
     ) -> Result<Self> {
-        let (voltage, current, power) = electrical(table, choice)?;
+        let mut warnings = Vec::new();
+        let (voltage, current, power) = electrical(table, choice, &mut warnings)?;
         let mut columns = Self {
             voltage,
             current,
@@ -163,12 +167,15 @@ impl<'a> Columns<'a> {
             irradiance: None,
             temperature: None,
             available,
+            warnings,
         };
         if let Available::Array(_) = columns.available {
             columns.irradiance = table.find(&IRRADIANCE, choice.irradiance)?;
             match (&mut columns.irradiance, times) {
-                (Some(column), Times::Read(clock)) => table.spread_sums(column, Some(clock))?,
-                (Some(column), Times::Counted { rate, .. }) => column.spread_over(rate.recip()),
+                (Some(column), Times::Read(clock)) => table.spread_sums(column, clock)?,
+                (Some(column), Times::Counted { rate, .. }) => {
+                    table.spread_sums_over(column, Some(rate.recip()))?
+                }
                 (None, _) => {}
             }
             columns.temperature = table.find(&TEMPERATURE, choice.temperature)?;
@@ -281,6 +288,7 @@ impl<'a> Columns<'a> {
 fn electrical(
     table: &Table,
     choice: &LogChoice,
+    warnings: &mut Vec<String>,
 ) -> Result<(Column, Option<Column>, Option<Column>)> {
     let voltage = table.require(&VOLTAGE, choice.voltage)?;
     let is_array = |column: &Column| VOLTAGE.prefers(&column.name);
@@ -295,18 +303,44 @@ fn electrical(
         found.next().filter(|_| found.next().is_none()).map(|(index, _)| *index)
     };
     let current = match partner(&voltage, &voltages, &currents) {
-        Some(index) if choice.current.is_none() && is_array(&voltage) => {
+        Some(index)
+            if choice.current.is_none() && (is_array(&voltage) || choice.voltage.is_some()) =>
+        {
             Some(table.column(&CURRENT, index)?)
         }
         _ => table.find(&CURRENT, choice.current)?,
     };
     let power = table.find(&POWER, choice.power)?;
+    let logged = table.find(&ARRAY_POWER, None).ok().flatten().filter(|it| !it.is_per_area());
+    if let (Some(current), None, Some(logged)) = (&current, &power, logged)
+        && !current.is_per_area()
+    {
+        let ratio =
+            table.power_ratio([&voltage, current, &logged], choice.scales.iter().product())?;
+        // A charger's output current is the greater. A far greater factor is a matter of units.
+        let least = if table.has_column("battery bat batt") { 1.05 } else { 1.25 };
+        let is_output = (least..50.0).contains(&ratio)
+            && choice.current.is_none()
+            && is_array(&voltage)
+            && is_array(&logged);
+        if is_output || ((ratio - 1.0).abs() > 0.1 && is_array(&logged) && ratio.is_finite()) {
+            let [current, logged] = [current, &logged].map(Column::label);
+            let (used, flag) = if is_output { (&logged, "current") } else { (&current, "power") };
+            warnings.push(format!(
+                "the voltage times {current} is {ratio:.2} times {logged}; {used} is used, and {} \
+                 takes the other",
+                option(flag)
+            ));
+        }
+        if is_output {
+            return Ok((voltage, None, Some(logged)));
+        }
+    }
     // A charger's plain `Voltage` and `Current` belong together, and are its battery's.
     let stranger =
         current.as_ref().filter(|current| match (is_array(&voltage), is_array(current)) {
             (true, false) if choice.current.is_none() => {
                 partner(current, &currents, &voltages).is_some_and(|it| it != voltage.index)
-                    || contradicts_power(table, &voltage, current)
             }
             (false, true) if choice.voltage.is_none() => {
                 partner(&voltage, &voltages, &currents).is_some_and(|it| it != current.index)
@@ -316,8 +350,8 @@ fn electrical(
     if current.is_some() && stranger.is_none() {
         return Ok((voltage, current, power));
     }
-    let is_its_own =
-        |power: &Column| is_array(power) || (!is_array(&voltage) && !has_battery(table));
+    let has_other_side = table.has_column("battery bat batt charge charging ac grid");
+    let is_its_own = |power: &Column| is_array(power) || !(is_array(&voltage) || has_other_side);
     let power = match power {
         None => table.find(&ARRAY_POWER, None)?.filter(is_its_own),
         named => named,
@@ -346,27 +380,6 @@ fn place_named(name: &str) -> String {
         Some(word) => bare(&name.replace(word, "")),
         None => bare(name.strip_prefix(['v', 'u', 'i', 'j']).unwrap_or(&name)),
     }
-}
-
-/// Whether the first rows log a power of the array that is not this voltage times this current.
-fn contradicts_power(table: &Table, voltage: &Column, current: &Column) -> bool {
-    let power = table.find(&ARRAY_POWER, None).ok().flatten();
-    power.filter(|power| VOLTAGE.prefers(&power.name) && !current.is_per_area()).is_some_and(
-        |power| {
-            let rows = table.peek().filter_map(|row| {
-                let [v, i, p] = [voltage, current, &power].map(|column| row.number(column).ok()?);
-                Some(((v? * i?).abs(), p?.abs()))
-            });
-            let (product, logged) =
-                rows.fold((0.0, 0.0), |sum, row| (sum.0 + row.0, sum.1 + row.1));
-            // A far greater factor is a matter of units.
-            (1.25..50.0).contains(&(product / logged))
-        },
-    )
-}
-
-fn has_battery(table: &Table) -> bool {
-    table.names().iter().any(|name| has_word(name, &["battery bat batt charge charging ac grid"]))
 }
 
 /// NaN where the cell holds no reading.

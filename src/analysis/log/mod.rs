@@ -73,7 +73,7 @@ pub fn read_log(
             .error("has nothing but gaps between its rows")
             .cure(format!("raise {}", option("max_gap"))));
     }
-    let mut warnings = table.notes().to_vec();
+    let mut warnings = [table.notes(), &columns.warnings].concat();
     warnings.extend((incomplete > 0).then(|| {
         format!(
             "left out rows that lack a value: {incomplete}, the first at line {first_incomplete}"

@@ -15,15 +15,7 @@ const LEVEL: Wanted = Wanted::new(
     "power level",
     "level",
     Unit::Fraction,
-    &[
-        "fraction_of_rated_power",
-        "power_level",
-        "load_level",
-        "percent_of_rated_power",
-        "level",
-        "load",
-        "fraction",
-    ],
+    &["fraction_of_rated_power power_level load_level of_rated_power of_rated level load fraction"],
 )
 .unless(&["voltage", "vdc", "v"]);
 const EFFICIENCY: Wanted = Wanted::new(
@@ -32,7 +24,7 @@ const EFFICIENCY: Wanted = Wanted::new(
     Unit::Fraction,
     &["conversion_efficiency", "efficiency", "eff", "eta", "η"],
 )
-.unless(&["mppt", "weighted", "cec"]);
+.unless(&["mppt", "weighted cec total overall"]);
 const AC_POWER: Wanted = Wanted::new(
     "AC power",
     "ac_power",
@@ -46,6 +38,7 @@ const DC_POWER: Wanted = Wanted::new(
     Unit::Watt,
     &["dc_power", "p_dc", "power_dc", "input_power", "power_in", "p_in"],
 )
+.or_input()
 .unless(&["rated", "level"]);
 const VOLTAGE: Wanted = Wanted::new(
     "DC voltage",
@@ -53,6 +46,7 @@ const VOLTAGE: Wanted = Wanted::new(
     Unit::Volt,
     &["dc_voltage", "v_dc", "u_dc", "input_voltage", "v_in", "voltage", "v"],
 )
+.or_input()
 .unless(&["ac", "level", "output", "grid"]);
 const GROUP: Wanted =
     Wanted::new("voltage's label", "group", Unit::Any, &["dc_voltage_level", "voltage_level"]);

@@ -27,11 +27,11 @@ const POWER: Wanted = Wanted::new(
     "AC power",
     "power",
     Unit::Watt,
-    &["meter_power", "ac_power", "p_ac", "power", "p"],
+    &["meter_power ac_power p_ac e_grid inverter_output ac_output power p"],
 )
 .unless(&[
     "dc pdc reactive apparent factor battery limit setpoint rated",
-    "load consumption consumed import",
+    "load consumption consumed import input",
 ])
 .rather_not(&[
     "array l1 l2 l3 max maximum peak min minimum model modeled modelled expected forecast",
@@ -41,15 +41,15 @@ const IRRADIANCE: Wanted = Wanted::new(
     "irradiance",
     "irradiance",
     Unit::WattPerSquareMetre,
-    &["poa_global poa gti gii plane_of_array in_plane tilted irradiance irr g"],
+    &["poa_global poa gti gii g_poa glob_inc plane_of_array in_plane tilted irradiance irr g"],
 )
 .unless(&["horizontal ghi diffuse direct rear back backside temp temperature"])
-.preferring(&["poa gti plane tilted"])
+.preferring(&["poa gti g_poa glob_inc plane tilted"])
 .measured()
 .or_summed();
 const AMBIENT: Wanted = Wanted::air_temperature("ambient temperature", "ambient");
 const WIND: Wanted =
-    Wanted::new("wind speed", "wind", Unit::MetrePerSecond, &["wind_speed", "w_vel", "wind", "ws"])
+    Wanted::new("wind speed", "wind", Unit::MetrePerSecond, &["wind_speed w_vel wind ws"])
         .unless(&["direction", "dir", "gust", "chill"])
         .measured();
 
@@ -185,9 +185,9 @@ impl Options {
         };
         let mut require = |wanted: &Wanted, name: &Option<String>| {
             let mut column = table.require(wanted, name.as_deref())?;
-            match self.interval {
-                Some(step) => column.spread_over(step),
-                None => table.spread_sums(&mut column, clock.as_ref())?,
+            match &clock {
+                Some(clock) => table.spread_sums(&mut column, clock)?,
+                None => table.spread_sums_over(&mut column, self.interval)?,
             }
             origin.chose(&column);
             Ok::<_, Error>(column)

@@ -11,15 +11,18 @@ const MOST_POINTS: usize = 2_000_000;
 /// The most curves in a file.
 const MOST_SWEEPS: usize = 10_000;
 
-const IRRADIANCE: Wanted =
-    Wanted::new("irradiance", "", Unit::WattPerSquareMetre, &["poa irradiance irr g"]).measured();
-const TEMPERATURE: Wanted = Wanted::new(
-    "cell temperature",
+const IRRADIANCE: Wanted = Wanted::new(
+    "irradiance",
     "",
-    Unit::Celsius,
-    &["cell_temperature", "t_cell", "module_temperature", "t_mod", "temperature", "temp"],
+    Unit::WattPerSquareMetre,
+    &["poa irradiance irr g einstrahlung e"],
 )
-.unless(&["ambient", "amb", "air"]);
+.measured();
+const CELLS: Wanted = Wanted::cell_temperature("");
+const TEMPERATURE: Wanted =
+    Wanted::new("cell temperature", "", Unit::Celsius, &["temperature temp"])
+        .unless(&["ambient amb air room"]);
+const POWER: Wanted = Wanted::new("power", "", Unit::Watt, &[]).called(&["p power"]);
 /// A column with one of these names tells a file's curves apart.
 const CURVE_NAMES: [&str; 5] = ["curve", "curve_id", "trace", "sweep", "string"];
 /// So does one of these, unless it merely counts rows.
@@ -29,7 +32,7 @@ const FORWARD: &[&str] = &["fw fwd fs for forward"];
 const REVERSE: &[&str] = &["rv rev rs reverse bw bwd backward"];
 /// Words of columns beside a sweep's own.
 const SECOND_BEST: &[&str] = &[
-    "dark model fit set setpoint ref reference max min error std",
+    "dark model fit set setpoint applied ref reference max min error std",
     "battery bat batt output vout iout",
 ];
 /// Meters show an overload as 9.9e37.
@@ -183,8 +186,15 @@ fn read_table(mut table: Table, named: &SweepColumns) -> Result<(Vec<Sweep>, Vec
     let mut pairs = pairs(&table, named)?;
     let is_per_area = pairs[0][1].is_per_area();
     let mut notes: Vec<String> = pairs.iter().flatten().map(Column::to_string).collect();
-    let conditions = [&IRRADIANCE, &TEMPERATURE].map(|wanted| {
-        let found = table.find(wanted, None);
+    if let (Ok(Some(power)), [voltage, current], false) =
+        (table.find(&POWER, None), &pairs[0], is_per_area)
+    {
+        table.power_ratio([voltage, current, &power], 1.0)?;
+    }
+    let temperature = if table.candidates(&CELLS).is_empty() { &TEMPERATURE } else { &CELLS };
+    let conditions = [&IRRADIANCE, temperature].map(|wanted| {
+        let found =
+            table.find(wanted, None).map(|it| it.filter(|it| it.index != pairs[0][0].index));
         let unused = |error: &Error| format!("Not used: {}", error.first_line());
         notes.extend(
             found

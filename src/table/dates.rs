@@ -3,25 +3,14 @@
 use jiff::civil::{Date, date};
 
 use super::options::DateOrder;
+use super::units::is_among;
 
 /// Seconds in a day.
 pub const DAY: f64 = 86_400.0;
 
 const EPOCH: Date = date(1970, 1, 1);
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
+const MONTHS: &str =
+    "january february march april may june july august september october november december";
 
 /// A date, a time of day or both, as a cell spells them.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -139,20 +128,39 @@ impl<'a> Scanner<'a> {
 
     fn month_name(&mut self) -> Option<u32> {
         let word = self.take_while(u8::is_ascii_alphabetic);
-        let begins = |month: &&str| {
+        let begins = |month: &str| {
             month.as_bytes().get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
         };
-        let month = MONTHS.iter().position(begins).filter(|_| word.len() >= 3)?;
+        let month = MONTHS.split(' ').position(begins).filter(|_| word.len() >= 3)?;
         self.skip(b" .-/");
         Some(month as u32 + 1)
+    }
+
+    fn weekday(&mut self) -> Option<()> {
+        let word = str::from_utf8(self.take_while(u8::is_ascii_alphabetic)).ok()?;
+        self.skip(b" ,.");
+        is_among(word.get(..3)?, "mon tue wed thu fri sat sun").then_some(())
     }
 
     fn date(&mut self) -> Option<SpeltDate> {
         use DateOrder::{Dmy, Mdy, Ymd};
         if !self.0.first()?.is_ascii_digit() {
+            self.attempt(Self::weekday);
+        }
+        if !self.0.first()?.is_ascii_digit() {
             let (month, (day, _)) = (self.month_name()?, self.number()?);
             self.skip(b" ,-/");
-            return Some(SpeltDate::ymd(self.number()?.0, month, day));
+            if { *self }.clock().is_none() {
+                return Some(SpeltDate::ymd(self.number()?.0, month, day));
+            }
+            // C's `ctime` has the year after the time, and a typical year has none.
+            let mut year = 2000;
+            if let [time @ .., b' ', _, _, _, _] = self.0
+                && let Some((number, 4)) = Self(&self.0[time.len() + 1..]).number()
+            {
+                (year, self.0) = (number, time);
+            }
+            return Some(SpeltDate::ymd(year, month, day));
         }
         let (first, digits) = self.number()?;
         if digits == 8 {
@@ -166,6 +174,12 @@ impl<'a> Scanner<'a> {
             return Some(SpeltDate::ymd(year, month, day));
         }
         let (second, ..=2) = self.number()? else { return None };
+        if (digits, separator, self.0.first()) == (2, b'/', Some(&b' ')) {
+            // EnergyPlus writes no year.
+            self.skip(b" ");
+            let date = SpeltDate { fields: [first, second, 2000], orders: &[Dmy, Mdy] };
+            return { *self }.clock().map(|_| date);
+        }
         self.one_of(&[separator]).filter(|_| separator != b' ')?;
         let (third, last_digits) = self.number()?;
         let orders: &[DateOrder] = match (digits, separator, last_digits) {
@@ -179,8 +193,10 @@ impl<'a> Scanner<'a> {
     }
 
     fn fraction(&mut self) -> Option<f64> {
-        self.one_of(b".,")?;
+        let mark = self.one_of(b".,:")?;
         let digits = self.take_while(u8::is_ascii_digit);
+        // After a colon, only milliseconds are sure: two digits may count frames.
+        (mark != b':' || digits.len() == 3).then_some(())?;
         let (value, scale) = digits.iter().take(15).fold((0u64, 1u64), |(value, scale), digit| {
             (value * 10 + u64::from(digit - b'0'), scale * 10)
         });

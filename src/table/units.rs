@@ -72,11 +72,12 @@ pub fn lookup(text: &str) -> Option<Conversion> {
     if text.len() > LONGEST {
         return None;
     }
-    let plain = text.chars().filter(|c| !"()[]{}（）^Â".contains(*c)).map(|c| match c {
+    let text = text.replace("**", "").replace('㎡', "m2").replace('㎠', "cm2").replace('㎃', "mA");
+    let plain = text.chars().filter(|c| !"()[]{}（）^Â$".contains(*c)).map(|c| match c {
         'µ' | 'μ' | 'Μ' => 'u',
         '²' => '2',
         '¹' => '1',
-        '⁻' | '−' => '-',
+        '⁻' | '−' | '–' => '-',
         'º' | '˚' => '°',
         '_' | '*' | '.' | '·' | '⋅' => ' ',
         _ => c,
@@ -93,7 +94,7 @@ fn scaled(unit: Unit, scale: f64) -> Option<Conversion> {
 fn fixed(spelling: &str) -> Option<Conversion> {
     use Unit::*;
     let lower = spelling.to_lowercase().replace(' ', "");
-    let degrees = ["degrees", "degree", "deg", "grad", "°", "o", "\u{fffd}"];
+    let degrees = ["degrees", "degree", "deg", "grad", "°", "'", "o", "\u{fffd}"];
     match degrees.iter().find_map(|word| lower.strip_prefix(word)).unwrap_or(&lower) {
         "c" | "℃" | "celsius" | "centigrade" => return scaled(Celsius, 1.0),
         "k" | "kelvin" | "kelvins" if lower != "ok" => {
@@ -109,10 +110,18 @@ fn fixed(spelling: &str) -> Option<Conversion> {
         "mk" | "millikelvin" => Some(Conversion { unit: Celsius, scale: 1e-3, offset: -273.15 }),
         "millis" => scaled(Second, 1e-3),
         "micros" => scaled(Second, 1e-6),
-        "min" | "mins" | "minute" | "minutes" => scaled(Second, 60.0),
-        "h" | "hr" | "hrs" | "hour" | "hours" => scaled(Second, 3600.0),
+        "sek" | "sekunden" | "seg" | "segundos" | "secondes" => scaled(Second, 1.0),
+        "min" | "mins" | "minute" | "minutes" | "minuten" | "minutos" => scaled(Second, 60.0),
+        "h" | "hr" | "hrs" | "hour" | "hours" | "stunden" | "horas" => scaled(Second, 3600.0),
         "d" | "day" | "days" => scaled(Second, 86_400.0),
         "sun" | "suns" => scaled(WattPerSquareMetre, 1e3),
+        "%sun" | "%suns" => scaled(WattPerSquareMetre, 10.0),
+        "btu/h/ft2" | "btu/hr/ft2" | "btu/hft2" | "btu/hrft2" => {
+            scaled(WattPerSquareMetre, 3.154_591)
+        }
+        "btu/ft2" => scaled(JoulePerSquareMetre, 11_356.53),
+        // NASA POWER leaves the square metre out.
+        "mj/hr" => scaled(WattPerSquareMetre, 1e6 / 3600.0),
         // A square sign that a change of encoding has spoilt.
         "w/m\u{fffd}" | "w/m?" => scaled(WattPerSquareMetre, 1.0),
         "langley" | "langleys" | "ly" | "cal/cm2" => scaled(JoulePerSquareMetre, 41_840.0),
@@ -137,34 +146,48 @@ fn fixed(spelling: &str) -> Option<Conversion> {
 
 /// Of quantities that pvhil never reads.
 const OTHER_UNITS: &str = "mm m2 cm2 umol/m2/s umol umolm-2s-1 hp dbm dbw dbv btu btu/h fc counts \
-                           lsb ticks bft beaufort";
+                           lsb ticks bft beaufort footcandle footcandles lumen lumens lm";
 /// m2.
 const AREAS: [(&str, f64); 7] = [
     ("cm2|cm-2|cm 2|sqcm|sq cm", 1e-4),
     ("square centimeter|square centimetre", 1e-4),
     ("mm2|mm-2", 1e-6),
     ("dm2|dm-2", 1e-2),
-    ("m2|m-2|m 2|sqm|sq m|meter2|metre2", 1.0),
+    ("m2|m-2|m 2|sqm|sq m|qm|meter2|metre2", 1.0),
     ("square meter|square metre", 1.0),
     ("ft2|ft-2|sqft|sq ft", 0.092_903_04),
 ];
 /// s.
-const PERIODS: [(&str, f64); 4] =
-    [("day|day-1|d-1|d", 86_400.0), ("hour|hr|h-1|h", 3600.0), ("min", 60.0), ("s-1|s", 1.0)];
+const PERIODS: [(&str, f64); 4] = [
+    ("day|day-1|d-1|d", 86_400.0),
+    ("hours|hour|hr|h-1|h", 3600.0),
+    ("minutes|minute|min", 60.0),
+    ("s-1|s", 1.0),
+];
 
 /// A unit with a prefix, perhaps for each area and each period: `mA cm-2`, `kWh/m2/day`.
 fn compound(spelling: &str) -> Option<Conversion> {
     use Unit::*;
     if let Some((sum, seconds)) = divided(spelling, &PERIODS)
-        && let Some(Conversion { unit, scale, .. }) = fixed(sum).or_else(|| for_each_area(sum))
+        && let Some((Conversion { unit, scale, .. }, count)) = counted(sum)
     {
         if unit == JoulePerSquareMetre {
-            return scaled(WattPerSquareMetre, scale / seconds);
+            return scaled(WattPerSquareMetre, scale / (count * seconds));
         } else if spelling[sum.len()..].contains('/') && sum.len() > 1 {
             return scaled(Any, 1.0);
         }
     }
     for_each_area(spelling)
+}
+
+/// The unit in `sum`, and the count of periods that may follow it: `J/cm2/10`.
+fn counted(sum: &str) -> Option<(Conversion, f64)> {
+    let unit = |text| fixed(text).or_else(|| for_each_area(text));
+    unit(sum).map(|unit| (unit, 1.0)).or_else(|| {
+        let (sum, count) = sum.rsplit_once([' ', '/'])?;
+        let sum = without_end(sum, "per").unwrap_or(sum).trim_end_matches([' ', '/']);
+        Some((unit(sum)?, count.parse::<std::num::NonZeroU16>().ok()?.get().into()))
+    })
 }
 
 fn for_each_area(spelling: &str) -> Option<Conversion> {
@@ -210,17 +233,8 @@ const BASES: [(&str, Option<Unit>, f64); 8] = [
     ("Wh|w h|whr|w hr|w-hr|w-h|watt hours|watt-hours", None, 3600.0),
     ("Pa|va|var|ah|ohm|ohms|Ω|lx|lux|bar", Some(Unit::Any), 1.0),
 ];
-const PREFIX_NAMES: [(&str, f64); 9] = [
-    ("pico", 1e-12),
-    ("nano", 1e-9),
-    ("micro", 1e-6),
-    ("milli", 1e-3),
-    ("centi", 1e-2),
-    ("deci", 0.1),
-    ("kilo", 1e3),
-    ("mega", 1e6),
-    ("giga", 1e9),
-];
+const PREFIX_NAMES: &str = "pico nano micro milli centi deci kilo mega giga";
+const PREFIX_SIZES: [f64; 9] = [1e-12, 1e-9, 1e-6, 1e-3, 1e-2, 0.1, 1e3, 1e6, 1e9];
 
 fn prefixed(spelling: &str) -> Option<(Option<Unit>, f64)> {
     let bare = ["dc", "ac", "rms"].iter().find_map(|kind| without_end(spelling, kind));
@@ -246,6 +260,8 @@ fn prefix_factor(prefix: &str, unit: Option<Unit>, is_exact: bool) -> Option<f64
         "M" if may_be_large => 1e6,
         "m" if unit.is_none() && !is_exact => 1e6,
         "m" if may_be_large && !is_exact => f64::NAN,
+        // Megavolts, or millivolts in capitals.
+        "M" if is_exact && matches!(unit, Some(Unit::Volt | Unit::Ampere)) => f64::NAN,
         "m" | "M" => 1e-3,
         "G" | "g" if may_be_large => 1e9,
         "T" if may_be_large && is_exact => 1e12,
@@ -259,7 +275,8 @@ fn prefix_factor(prefix: &str, unit: Option<Unit>, is_exact: bool) -> Option<f64
         "h" if is_exact || unit == Some(Unit::Any) => 100.0,
         _ => {
             let word = prefix.trim_end_matches([' ', '-']);
-            PREFIX_NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(word))?.1
+            PREFIX_SIZES
+                [PREFIX_NAMES.split(' ').position(|name| name.eq_ignore_ascii_case(word))?]
         }
     })
 }

@@ -1,7 +1,10 @@
 //! A quantity to look for in a table, and the headings that fit it.
 
-use super::heading::{Heading, Stated};
-use super::units::Unit;
+use super::heading::{Heading, RAW, Stated};
+use super::units::{Unit, is_among};
+
+/// Words that leave a name what it is: `Temperature_Avg`, `Hour (PST)`.
+const NEUTRAL: &str = "avg mean average meas measured pst mst cst est lst";
 
 /// A quantity to look for in a table. Its lists have spaces between their entries, which are in
 /// lower case, with `_` between the words of one entry.
@@ -15,6 +18,7 @@ pub struct Wanted<'a> {
     unless: &'a [&'a str],
     preferred: &'a [&'a str],
     second_best: &'a [&'a str],
+    rivals: &'a [&'a str],
     by_unit: bool,
     by_word: bool,
 }
@@ -33,6 +37,7 @@ impl<'a> Wanted<'a> {
             unless: &[],
             preferred: &[],
             second_best: &[],
+            rivals: &[],
             by_unit: false,
             by_word: true,
         }
@@ -54,6 +59,16 @@ impl<'a> Wanted<'a> {
     #[must_use]
     pub const fn rather_not(self, words: &'a [&'a str]) -> Self {
         Self { second_best: words, ..self }
+    }
+
+    /// A header that is called an input's fits as well as any that is not preferred.
+    #[must_use]
+    pub const fn or_input(self) -> Self {
+        Self { rivals: &["input vin uin iin pin v_in u_in i_in p_in"], ..self }
+    }
+
+    pub(super) fn is_rival(&self, name: &str) -> bool {
+        !self.rivals.is_empty() && has_word(name, self.rivals) && !has_word(name, self.second_best)
     }
 
     /// The same quantity under other `names`, which must be the whole header and not a word of it.
@@ -94,6 +109,12 @@ impl<'a> Wanted<'a> {
         self.kinds[0]
     }
 
+    /// Whether `name` is one of the usual names, and no more.
+    pub(super) fn is_called(&self, name: &str) -> bool {
+        let name = words(name).concat();
+        entries(self.names).any(|usual| usual == name)
+    }
+
     /// Whether `name` has one of the preferred words.
     pub fn prefers(&self, name: &str) -> bool {
         has_word(name, self.preferred)
@@ -108,7 +129,10 @@ impl<'a> Wanted<'a> {
     ) -> Option<impl Ord + use<>> {
         let (stem, whole) = (words(&heading.stem), words(name));
         let names = || entries(self.names);
-        let exact = names().position(|name| stem.concat() == name || whole.concat() == name);
+        let telling: String =
+            stem.iter().map(String::as_str).filter(|word| !is_among(word, NEUTRAL)).collect();
+        let literal = names().position(|name| stem.concat() == name || whole.concat() == name);
+        let exact = literal.or_else(|| names().position(|name| name.len() > 2 && name == telling));
         let kind = match &heading.stated {
             Stated::Fitting(_, unit) if !heading.is_faint => Some(unit.unit),
             _ => None,
@@ -118,8 +142,7 @@ impl<'a> Wanted<'a> {
             let place = names().position(|name| name.len() >= 3 && spells(&stem, &name));
             place.filter(|_| self.by_word).map(|place| (1, place))
         };
-        // The energy of a row may as well be a meter's total, so its unit alone is not enough.
-        let by_unit = kind.is_some_and(|kind| self.by_unit && kind != Unit::JoulePerSquareMetre);
+        let by_unit = self.by_unit && kind.is_some();
         let has_unit = self.by_word && matches!(heading.stated, Stated::Fitting(..));
         let by_letter = || {
             names().any(|name| {
@@ -134,9 +157,11 @@ impl<'a> Wanted<'a> {
                 .filter(|_| !has_word(&heading.stem, self.unless) && is_numeric())?,
         };
         Some((
+            matches!(&heading.stated, Stated::Unclear(unit) if unit == RAW),
             has_word(&heading.stem, self.second_best),
             !self.prefers(name),
             way,
+            literal.is_none(),
             matches!(heading.stated, Stated::Unclear(_)),
             kind.is_some_and(|kind| kind != self.unit()),
         ))
@@ -149,7 +174,9 @@ fn entries<'a>(lists: &'a [&str]) -> impl Iterator<Item = String> + 'a {
 
 /// Whether `name` has one of the entries of `lists` among its words.
 pub fn has_word(name: &str, lists: &[&str]) -> bool {
-    let words = words(name);
+    let mut words = words(name);
+    // After a number, `min` is a period and no minimum.
+    words.dedup_by(|word, before| word == "min" && before.starts_with(|c: char| c.is_numeric()));
     entries(lists).any(|entry| spells(&words, &entry))
 }
 

@@ -3,7 +3,7 @@
 use super::formats::{Format, Places, recognise};
 use super::settings::{ColumnName, WeatherSettings};
 use crate::error::{Error, Result};
-use crate::table::{Clock, Column, Records, Source, Table, Wanted, has_word};
+use crate::table::{Clock, Column, Records, Source, Table, Unit, Wanted, has_word};
 
 const IRRADIANCE: Wanted = Wanted::irradiance("weather.irradiance_column").or_summed();
 const MODULE: Wanted = Wanted::irradiance("weather.module_columns").or_summed();
@@ -11,11 +11,20 @@ const CELLS: Wanted = Wanted::cell_temperature("weather.temperature_column");
 const AIR: Wanted = Wanted::air_temperature("air temperature", "weather.ambient_column");
 /// Names that do not say whose temperature it is.
 const PLAIN_TEMPERATURE: &[&str] = &["temperature temp tc t temperatur"];
+/// Any temperature, by a word or by its unit.
+const ANY_TEMPERATURE: Wanted =
+    Wanted::new("temperature", "", Unit::Celsius, &["temperature temp temperatur"]).or_by_unit();
+const OF_CELLS: &[&str] =
+    &["module mod mdul modul modulo módulo cell cells panel pv bom backsheet"];
+const OF_AIR: &[&str] =
+    &["air outdoor outside out oat exterior external ambiente extérieure weather"];
+const OF_NEITHER: &[&str] =
+    &["battery bat batt inverter power igbt logger ref reference dew wet max min flag"];
 /// The parts that add up to the irradiance in the array's plane, as PVGIS and pvlib call them.
 const PARTS: [&[&str]; 3] = [
-    &["gb_i", "gd_i", "gr_i"],
+    &["gb_i poa_beam", "gd_i poa_diffuse", "gr_i poa_reflected poa_ground_reflected"],
     &["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"],
-    &["poa_direct", "poa_diffuse"],
+    &["poa_direct poa_beam", "poa_diffuse"],
 ];
 
 /// Where one quantity is read from.
@@ -89,9 +98,7 @@ impl Choice {
             said.push(format!("the irradiance is the sum of these {} parts", self.parts.len()));
         } else if !self.rivals.is_empty() {
             let (label, count, key) = (self.label(), self.rivals.len() + 1, self.wanted.setting());
-            said.push(format!(
-                "{label} is the first of {count} that fit, and most agree; {key} takes another"
-            ));
+            said.push(format!("{label} is the first of {count} that fit; {key} takes another"));
         }
         said
     }
@@ -114,8 +121,22 @@ impl Opened {
             .map(|first| Choice { rivals: found.collect(), ..Choice::of(wanted, first) }))
     }
 
-    fn has_column(&self, words: &str) -> bool {
-        self.table.names().iter().any(|name| has_word(name, &[words]))
+    /// The temperatures of `wanted`'s usual names, or else those with one of the words `of`.
+    fn temperature_of(&self, wanted: Wanted<'static>, of: &[&str]) -> Result<Option<Choice>> {
+        if let Some(choice) = self.usual(wanted)? {
+            return Ok(Some(choice));
+        }
+        let found = self
+            .temperatures()
+            .filter(|(_, name)| has_word(name, of) && !has_word(name, OF_NEITHER));
+        let mut found = found.map(|(index, _)| self.table.column(&wanted, index));
+        let Some(first) = found.next() else { return Ok(None) };
+        Ok(Some(Choice { rivals: found.collect::<Result<_>>()?, ..Choice::of(wanted, first?) }))
+    }
+
+    /// The place and the name of each column that holds some temperature.
+    pub fn temperatures(&self) -> impl Iterator<Item = (usize, String)> {
+        self.table.candidates(&ANY_TEMPERATURE).into_iter()
     }
 
     fn usual_irradiance(&self) -> Result<Choice> {
@@ -133,10 +154,11 @@ impl Opened {
             if self.format == Format::Srml {
                 let cause = "has no global horizontal irradiance, whose codes are 1000 to 1009";
                 self.table.error(cause).cure("give another's column in weather.irradiance_column")
-            } else if self.has_column("dni dhi direct beam diffuse gb_i") {
-                self.table.error("no column looks like the irradiance, only like parts of it").cure(
-                    "export it again with GHI or the plane of the array, or name a column with \
-                     weather.irradiance_column",
+            } else if self.table.has_column("dni dhi direct beam diffuse gb_i") {
+                let cause = "has only parts of the irradiance, whose sum needs the sun's position";
+                self.table.error(cause).cure(
+                    "export it with GHI, or add a column `GHI` of diffuse + beam * cos(zenith); \
+                     weather.irradiance_column names any other",
                 )
             } else {
                 self.table.not_found(&IRRADIANCE)
@@ -161,7 +183,12 @@ impl Opened {
                     .at(self.table.path().display())
                     .cure("choose another; columns are counted from 1"));
             }
-            self.table.spread_sums(column, Some(&self.clock))?;
+            // CAMS sums in Wh/m2, and its files are often cut off from their legend.
+            if !column.has_unit() && self.table.has_column("observation_period") {
+                let summed = format!("{}:Wh/m2", column.index + 1);
+                *column = self.table.require(&IRRADIANCE, Some(&summed))?;
+            }
+            self.table.spread_sums(column, &self.clock)?;
         }
         let first = &chosen[0].parts[0];
         match chosen.len() - 1 {
@@ -195,10 +222,10 @@ impl Opened {
             (self.at(CELLS, index)?, Warmth::Cells)
         } else if let Some(index) = places.air {
             (self.at(AIR, index)?, Warmth::Air)
-        } else if let Some(cells) = self.usual(CELLS)? {
+        } else if let Some(cells) = self.temperature_of(CELLS, OF_CELLS)? {
             (cells, Warmth::Cells)
         } else {
-            match (self.usual(CELLS.called(PLAIN_TEMPERATURE))?, self.usual(AIR)) {
+            match (self.usual(CELLS.called(PLAIN_TEMPERATURE))?, self.temperature_of(AIR, OF_AIR)) {
                 (Some(plain), Ok(None)) if self.is_of_the_air(plain.parts[0].index) => {
                     (self.at(AIR, plain.parts[0].index)?, Warmth::Air)
                 }
@@ -220,6 +247,6 @@ impl Opened {
             && (has_word(&legend, &["air ambient dry_bulb"])
                 || self.format != Format::Other
                 || has_site
-                || weather.iter().filter(|words| self.has_column(words)).count() >= 2)
+                || weather.iter().filter(|words| self.table.has_column(words)).count() >= 2)
     }
 }

@@ -211,3 +211,227 @@ fn scans_side_by_side_or_under_titles_are_a_pair() {
         assert_near(&lab.json("analyze iv iv.csv")["hysteresis"][0]["index"], 0.1, 1e-6);
     }
 }
+
+#[test]
+fn other_stations_layouts_give_the_same_day() {
+    let lab = Lab::new();
+    type Row<'a> = &'a dyn Fn(u32, f64) -> String;
+    let power = "-BEGIN HEADER-\nALLSKY_SFC_SW_DWN   Irradiance (MJ/hr)\n-END HEADER-\n\
+                 YEAR,MO,DY,HR,ALLSKY_SFC_SW_DWN,T2M";
+    let layouts: [(&str, Row); 7] = [
+        (power, &|h, g| format!("2022,6,21,{h},{},13", 0.0036 * g)),
+        ("Time,Min GHI,Avg GHI,Air (C)", &|h, g| format!("{h:02}00,{},{g},13", 0.95 * g)),
+        ("Date,Hour (PST),POA backside,GHI,Outdoor (F)", &|h, g| {
+            format!("2022-06-21,{:02}00,9,{g},55.4", h + 1)
+        }),
+        ("Irradiance unit,kW/m2\nTemperature unit,F\ntime,POA,Ambient", &|h, g| {
+            format!("{h}:00,{},55.4", g / 1e3)
+        }),
+        ("Date,Time,Solar,Temp\n,,Rad.,Out", &|h, g| format!("6/21/22,{h}:00,{g},13")),
+        ("time,Radiacao (kJ/m2),Battery cell temp,BOM temp", &|h, g| {
+            format!("20220621{h:02},{},30,10", 3.6 * g)
+        }),
+        ("time,GHI,GII,\"Temp, F (S/N: 12)\",RH,Wind", &|h, g| format!("{h}:00,9,{g},55.4,50,3")),
+    ];
+    for (head, row) in layouts {
+        day(&lab, head, row);
+        let found = lab.json("weather day.csv");
+        assert_near(&total(&found), 3600.0, 1e-6);
+        assert!((number(&found["temperature"]["min"]) - 10.0).abs() < 1e-6, "{head}: {found}");
+    }
+
+    day(&lab, "time,GHI,Temp1 (C)", |h, g| format!("{h}:00,{g},13"));
+    assert_mentions(&lab.json("weather day.csv")["warnings"].to_string(), &["`Temp1` is not used"]);
+    day(&lab, "time,Irradiation (Wh/m2)", |h, _| format!("{h}:00,{}", (h.clamp(6, 18) - 6).pow(2)));
+    assert_mentions(&lab.error("weather day.csv", 2), &["running total"]);
+
+    let period = |k: u32| format!("2022-06-21T10:{k:02}:00/2022-06-21T10:{:02}:00;20;10\n", k + 1);
+    lab.write(
+        "cams.csv",
+        "# Observation period;TOA;GHI\n".to_owned() + &(0..9).map(period).collect::<String>(),
+    );
+    assert_near(&lab.json("weather cams.csv")["irradiance"]["max"], 600.0, 1e-9);
+
+    // Quarters of an hour, with no minutes: 600 W/m2 for seven steps.
+    let row = |k: u32| format!("2022,6,21,{},60,?,13,2,50,99,0,0,300,600,1,2\n", 11 + k / 4);
+    lab.write("q.epw", "DATA PERIODS,1,4\n".to_owned() + &(0..8).map(row).collect::<String>());
+    assert_near(&total(&lab.json("weather q.epw")), 1050.0, 1e-6);
+}
+
+#[test]
+fn a_logs_current_is_the_one_that_belongs_to_its_voltage() {
+    let lab = Lab::new();
+    for (head, row) in [
+        ("PV1 voltage,PV1 current,PV current", "30,8,16"),
+        ("Vpv (V),Vb (V),Ib (A),Ppv (W)", "30,13,18,240"),
+        ("Vpv (V),IL (A),Ppv (W)", "30,18,240"),
+        ("busvoltage,shuntvoltage_mV,current_mA", "30,3,8000"),
+    ] {
+        lab.write("log.csv", format!("t,{head}\n0,{row}\n1,{row}\n2,{row}\n"));
+        let found = lab.json("analyze mppt log.csv --constant-p-mp 250");
+        assert_near(&found["mppt_efficiency"], 0.96, 1e-9);
+    }
+}
+
+#[test]
+fn scans_keep_apart_in_blocks_and_in_columns() {
+    let lab = Lab::new();
+    let point = |k: i32| (0.5 * f64::from(k), 8.0 * (1.0 - (f64::from(k) / 4.0 - 20.0).exp()));
+    let rows = |from, row: &dyn Fn(f64, f64) -> String| -> String {
+        (from..=80).map(point).map(|(v, i)| row(v, i) + "\n").collect()
+    };
+    let scan = |from, scale: f64| rows(from, &|v, i| format!("{v},{}", scale * i));
+    let (weak, strong) = (scan(0, 0.9), scan(0, 1.0));
+    let both = |row: &dyn Fn(f64, f64, f64) -> String| rows(0, &|v, i| row(v, 0.9 * i, i));
+    let p_mp = (0..8000).map(|k| 0.04 * f64::from(k) * (1.0 - (f64::from(k) / 400.0 - 20.0).exp()));
+    let p_mp = p_mp.fold(0.0, f64::max);
+    for text in [
+        format!("Forward\nV,I\n{weak}\nReverse\nV,I\n{strong}"),
+        format!("Forward\nV,I (A)\n{weak}\nReverse\nGain,2\nV,I (mA)\n{}\nVoc,40\n", scan(0, 1e3)),
+        format!("V,I,I reverse\n{}", both(&|v, f, r| format!("{v},{f},{r}"))),
+        format!("Scan,V,I\n{}", both(&|v, f, r| format!("F,{v},{f}\nR,{v},{r}"))),
+        format!("Forward,,Reverse,\nV,I,V,I\n{}", both(&|v, f, r| format!("{v},{f},{v},{r}"))),
+        format!("V,I fw,I dark fw,I rev\n{}", both(&|v, f, r| format!("{v},{f},{},{r}", r - 8.0))),
+    ] {
+        lab.write("iv.csv", &text);
+        let found = lab.json("analyze iv iv.csv");
+        assert_near(&found["hysteresis"][0]["index"], 0.1, 1e-6);
+        assert_near(&found["curves"][1]["p_mp"], p_mp, 0.3);
+    }
+    for rows in [scan(-120, 1.0), strong.clone() + &"0,0\n".repeat(30) + "41,9.9e37\n"] {
+        lab.write("iv.csv", format!("V,I\n{rows}"));
+        assert_near(&lab.json("analyze iv iv.csv")["p_mp"], p_mp, 0.3);
+    }
+    lab.write("iv.csv", format!("V,I\n{weak}about 4,1\n{strong}"));
+    assert_mentions(&lab.error("analyze iv iv.csv", 2), &["line 83", "not a number"]);
+}
+
+/// Version 1 took the first of two columns that fit, whether or not they agreed.
+#[test]
+fn what_began_with_the_first_of_two_columns_resumes_with_it() {
+    let lab = Lab::new();
+    lab.write("b.toml", "realtime.rate = 1000\nweather.file = 'sky.csv'");
+    let sky =
+        |west| lab.write("sky.csv", format!("t,poa_east,poa_west\n0,800,{west}\n9,800,{west}\n"));
+    let sweep = "sweep b.toml --vary tracker.step=1,8 --duration 1";
+    let test = "test iec62891-static b.toml --virtual --quick";
+    sky(800);
+    let begun = lab.json(&format!("{sweep} --out sweep"));
+    lab.text(&format!("{test} --out test"));
+    std::fs::remove_file(lab.path("sweep/trials/2.json")).unwrap();
+
+    sky(400);
+    let resumed = lab.json(&format!("{sweep} --resume --out sweep"));
+    let power = |sweep: &Value| sweep["results"][1]["mppt_efficiency"].clone();
+    assert_near(&power(&resumed), number(&power(&begun)), 0.0);
+    assert_mentions(&resumed.to_string(), &["the first is kept"]);
+    lab.text(&format!("{test} --resume --out test"));
+    for job in [format!("{sweep} --resume --out new"), format!("{test} --out new")] {
+        assert_mentions(&lab.error(&job, 2), &["`poa_east` (2) or `poa_west` (3)"]);
+    }
+}
+
+#[test]
+fn a_test_resumes_whatever_its_notes_say_but_not_with_other_numbers() {
+    let lab = Lab::new();
+    lab.write("b.toml", "realtime.rate = 1000\nweather.file = 'sky.csv'");
+    lab.write("sky.csv", "t,poa,t_cell\n0,800,30\n9,800,30\n");
+    let test = "test iec62891-static b.toml --virtual --quick --out test";
+    lab.text(test);
+    let (journal, resume) = (lab.read("test/steps.jsonl"), format!("{test} --resume"));
+    let rewrite = |from: &str, to: &str| {
+        assert!(journal.contains(from), "{from}");
+        lab.write("test/steps.jsonl", journal.replacen(from, to, 1));
+    };
+    rewrite(r#""notes":["#, r#""notes":["an older note","#);
+    lab.text(&resume);
+    rewrite(r#""virtual","rate":1000.0"#, r#""virtual","rate":2000.0"#);
+    assert_mentions(&lab.error(&resume, 2), &["another set-up.rate"]);
+    lab.write("test/steps.jsonl", &journal);
+    lab.write("sky.csv", "t,poa,t_cell\n0,800,50\n9,800,50\n");
+    assert_mentions(&lab.error(&resume, 2), &["30.0 C", "50.0 C"]);
+}
+
+/// Version 1 digested only its own number and the file, and did not know `Tm`.
+#[test]
+fn a_sweep_warns_of_runs_that_may_have_read_its_weather_differently() {
+    let (lab, sky) = (Lab::new(), "t,poa,Tm\n0,800,50\n9,800,50\n");
+    lab.write("b.toml", "realtime.rate = 1000\nweather.file = 'sky.csv'");
+    lab.write("sky.csv", sky);
+    let sweep = "sweep b.toml --vary tracker.step=1,8 --duration 1 --resume --out out";
+    let resume = || {
+        let _ = std::fs::remove_file(lab.path("out/trials/2.json"));
+        lab.json(sweep)["warnings"].to_string()
+    };
+    assert_eq!([resume(), resume()], ["[]", "[]"]);
+    let mix = |state: u64, byte: u8| (state ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    let former = format!("0.1.0{sky}").bytes().fold(0xcbf2_9ce4_8422_2325, mix);
+    let mut trial: Value = serde_json::from_str(&lab.read("out/trials/1.json")).unwrap();
+    trial["inputs"] = format!("{former:016x}").into();
+    lab.write("out/trials/1.json", trial.to_string());
+    assert_mentions(&resume(), &["changed between runs"]);
+}
+
+#[test]
+fn raw_counts_are_refused_until_the_user_gives_a_unit() {
+    let lab = Lab::new();
+    for name in ["irradiance_raw", "irradiance_adc", "ADC irradiance", "GHI counts"] {
+        day(&lab, &format!("time,{name}"), |h, g| format!("{h}:00,{g}"));
+        assert_mentions(&lab.error("weather day.csv", 2), &["counts", "irradiance_column"]);
+        let stated = lab.json("weather day.csv --set weather.irradiance_column=2:W/m2");
+        assert_near(&total(&stated), 3600.0, 1e-6);
+    }
+    let log = |head| lab.write("log.csv", format!("{head}\n0,30,8\n1,30,8\n"));
+    for head in ["t,V,current_adc", "t,V,Current (ADC)", "t,raw_v,I", "time_raw,V,I"] {
+        log(head);
+        assert_mentions(&lab.error(&format!("{MPPT} log.csv"), 2), &["raw counts", "--"]);
+    }
+    for head in ["t,Voltage (VDC),Current (ADC)", "t,Raw voltage (V),Current (Adc)"] {
+        log(head);
+        assert_near(&lab.json(&format!("{MPPT} log.csv"))["energy"], 240.0, 1e-9);
+    }
+}
+
+#[test]
+fn sums_keep_their_own_period_and_dates_need_no_year() {
+    let lab = Lab::new();
+    for (name, factor) in [
+        ("Irradiation (Wh/m2) per 15 min", 0.25),
+        ("Irradiation (Wh/m2 per 15 min)", 0.25),
+        ("Global [J/cm2/10min]", 0.06),
+        ("Hourly GHI (Wh/m2)", 1.0),
+    ] {
+        day(&lab, &format!("Date/Time,{name},Ta,Tm"), |h, g| {
+            format!(" 06/21  {:02}:00:00,{},3,17", h + 1, factor * g)
+        });
+        let found = lab.json("weather day.csv");
+        assert_near(&total(&found), 3600.0, 1e-6);
+        assert_eq!(found["temperature"]["min"], 17.0);
+    }
+    for (head, cause) in [("GHI 15min (Wh/m2)", "900 s"), ("Beam", "cos(zenith)")] {
+        day(&lab, &format!("time,{head},Diffuse"), |h, g| format!("{h}:00,{g},1"));
+        assert_mentions(&lab.error("weather day.csv", 2), &[cause]);
+    }
+}
+
+#[test]
+fn a_log_whose_columns_disagree_brings_a_question_or_a_warning() {
+    let lab = Lab::new();
+    let log = |head, row| lab.write("log.csv", format!("t,{head}\n0,{row}\n1,{row}\n"));
+    let command = format!("{MPPT} log.csv");
+    log("DC voltage,DC current,Input voltage,Input current", "48,4,30,8");
+    assert_mentions(&lab.error(&command, 2), &["`DC voltage` (2) or `Input voltage` (4)"]);
+    assert_near(&lab.json(&format!("{command} --voltage 4"))["energy"], 240.0, 1e-9);
+    for row in ["30,18,240,13", "30,8.8,240,27"] {
+        log("PV voltage,Solar current,PV power,Battery voltage", row);
+        let found = lab.json(&command);
+        assert_near(&found["energy"], 240.0, 1e-9);
+        assert_mentions(&found["warnings"].to_string(), &["`PV power` is used"]);
+    }
+    log("V,I,P (mW)", "30,8,240");
+    for command in [&command, "analyze iv log.csv"] {
+        assert_mentions(&lab.error(command, 2), &["`I` has no unit", "1000 times"]);
+    }
+    lab.write("log.csv", "t,V,I\n2,30,8\n1,30,8\n0,30,8\n");
+    assert_mentions(&lab.error(&command, 2), &["newest row", "oldest first"]);
+}

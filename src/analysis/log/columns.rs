@@ -4,12 +4,13 @@ use std::fmt;
 
 use crate::error::{Result, option};
 use crate::sample::Interval;
-use crate::table::{Clock, Column, Row, Table, Unit, Wanted, has_word};
+use crate::table::{Clock, Column, Row, Table, Unit, Wanted};
 
 /// Words of columns that are of the AC side, the battery or the maximum, not of the DC input.
 const NOT_INPUT: &[&str] = &[
     "ac grid out output battery bat batt vbat ibat charge charging load mp mpp ref set",
     "oc voc sc isc open short limit available avail setpoint reference target command cmd",
+    "shunt shuntvoltage vshunt akku batterie batteriespannung batteriestrom",
 ];
 /// Words of columns that are surely the array's.
 const ARRAY: &[&str] = &["pv panel array solar module vpv upv ipv ppv"];
@@ -17,11 +18,12 @@ const VOLTAGE: Wanted = Wanted::new(
     "voltage",
     "voltage",
     Unit::Volt,
-    &["v_pv u_pv pv_voltage v_dc u_dc dc_voltage v u voltage volts v_in spannung"],
+    &["v_pv u_pv pv_voltage v_dc u_dc dc_voltage v u voltage volts v_in spannung bus_voltage"],
 )
 .unless(NOT_INPUT)
 .preferring(ARRAY)
 .measured()
+.or_input()
 .or_by_unit();
 const CURRENT: Wanted = Wanted::new(
     "current",
@@ -32,6 +34,7 @@ const CURRENT: Wanted = Wanted::new(
 .unless(NOT_INPUT)
 .preferring(ARRAY)
 .measured()
+.or_input()
 .or_by_unit()
 .or_per_area();
 const POWER: Wanted = Wanted::new("drawn power", "power", Unit::Watt, &[]).or_per_area();
@@ -49,8 +52,9 @@ const P_MP: Wanted = Wanted::new(
     "available power",
     "p_mp",
     Unit::Watt,
-    &["p_mp", "p_mpp", "available", "p_avail", "p_max", "mpp_power", "max_power", "maximum_power"],
+    &["p_mp p_mpp available p_avail p_max mpp_power max_power maximum_power"],
 )
+.unless(&["today yesterday day daily memory"])
 .or_per_area();
 const V_MP: Wanted =
     Wanted::new("voltage of the maximum", "v_mp", Unit::Volt, &["v_mp", "v_mpp", "u_mpp", "u_mp"]);
@@ -141,6 +145,7 @@ pub struct Columns<'a> {
     irradiance: Option<Column>,
     temperature: Option<Column>,
     available: Available<'a>,
+    pub warnings: Vec<String>,
 }
 
 impl<'a> Columns<'a> {
@@ -150,7 +155,8 @@ impl<'a> Columns<'a> {
         times: &Times,
         available: Available<'a>,
     ) -> Result<Self> {
-        let (voltage, current, power) = electrical(table, choice)?;
+        let mut warnings = Vec::new();
+        let (voltage, current, power) = electrical(table, choice, &mut warnings)?;
         let mut columns = Self {
             voltage,
             current,
@@ -161,12 +167,15 @@ impl<'a> Columns<'a> {
             irradiance: None,
             temperature: None,
             available,
+            warnings,
         };
         if let Available::Array(_) = columns.available {
             columns.irradiance = table.find(&IRRADIANCE, choice.irradiance)?;
             match (&mut columns.irradiance, times) {
-                (Some(column), Times::Read(clock)) => table.spread_sums(column, Some(clock))?,
-                (Some(column), Times::Counted { rate, .. }) => column.spread_over(rate.recip()),
+                (Some(column), Times::Read(clock)) => table.spread_sums(column, clock)?,
+                (Some(column), Times::Counted { rate, .. }) => {
+                    table.spread_sums_over(column, Some(rate.recip()))?
+                }
                 (None, _) => {}
             }
             columns.temperature = table.find(&TEMPERATURE, choice.temperature)?;
@@ -174,7 +183,10 @@ impl<'a> Columns<'a> {
                 columns.temperature = table.find(&TEMPERATURE.called(&["temperature"]), None)?;
             }
         } else if !matches!(columns.available, Available::Constant(_, Some(_))) {
-            columns.v_mp = table.find(&V_MP, choice.v_mp)?;
+            // A tracker's log may call its own voltage that of the maximum.
+            let is_other = |it: &Column| choice.v_mp.is_some() || it.index != columns.voltage.index;
+            let is_logged = matches!(columns.available, Available::Column);
+            columns.v_mp = table.find(&V_MP, choice.v_mp)?.filter(|it| is_logged || is_other(it));
         }
         if let Available::Column = columns.available {
             columns.p_mp = Some(table.find(&P_MP, choice.p_mp)?.ok_or_else(|| {
@@ -276,32 +288,70 @@ impl<'a> Columns<'a> {
 fn electrical(
     table: &Table,
     choice: &LogChoice,
+    warnings: &mut Vec<String>,
 ) -> Result<(Column, Option<Column>, Option<Column>)> {
     let voltage = table.require(&VOLTAGE, choice.voltage)?;
-    let (current, power) =
-        (table.find(&CURRENT, choice.current)?, table.find(&POWER, choice.power)?);
-    // A charger's plain `Voltage` and `Current` belong together, and are its battery's.
-    let is_plain = |wanted: Wanted, names, column: &Column| {
-        table
-            .find_all(&wanted.called(names))
-            .unwrap_or_default()
-            .iter()
-            .any(|it| it.index != column.index)
-    };
     let is_array = |column: &Column| VOLTAGE.prefers(&column.name);
+    let [voltages, currents] = [VOLTAGE, CURRENT].map(|wanted| {
+        let found = table.candidates(&wanted).into_iter();
+        found.map(|(index, name)| (index, place_named(&name))).collect::<Vec<_>>()
+    });
+    // The one column among `others` whose name has the same place as that of `column` among `own`.
+    let partner = |column: &Column, own: &[(usize, String)], others: &[(usize, String)]| {
+        let (_, place) = own.iter().find(|(index, _)| *index == column.index)?;
+        let mut found = others.iter().filter(|(_, other)| other == place);
+        found.next().filter(|_| found.next().is_none()).map(|(index, _)| *index)
+    };
+    let current = match partner(&voltage, &voltages, &currents) {
+        Some(index)
+            if choice.current.is_none() && (is_array(&voltage) || choice.voltage.is_some()) =>
+        {
+            Some(table.column(&CURRENT, index)?)
+        }
+        _ => table.find(&CURRENT, choice.current)?,
+    };
+    let power = table.find(&POWER, choice.power)?;
+    let logged = table.find(&ARRAY_POWER, None).ok().flatten().filter(|it| !it.is_per_area());
+    if let (Some(current), None, Some(logged)) = (&current, &power, logged)
+        && !current.is_per_area()
+    {
+        let ratio =
+            table.power_ratio([&voltage, current, &logged], choice.scales.iter().product())?;
+        // A charger's output current is the greater. A far greater factor is a matter of units.
+        let least = if table.has_column("battery bat batt") { 1.05 } else { 1.25 };
+        let is_output = (least..50.0).contains(&ratio)
+            && choice.current.is_none()
+            && is_array(&voltage)
+            && is_array(&logged);
+        if is_output || ((ratio - 1.0).abs() > 0.1 && is_array(&logged) && ratio.is_finite()) {
+            let [current, logged] = [current, &logged].map(Column::label);
+            let (used, flag) = if is_output { (&logged, "current") } else { (&current, "power") };
+            warnings.push(format!(
+                "the voltage times {current} is {ratio:.2} times {logged}; {used} is used, and {} \
+                 takes the other",
+                option(flag)
+            ));
+        }
+        if is_output {
+            return Ok((voltage, None, Some(logged)));
+        }
+    }
+    // A charger's plain `Voltage` and `Current` belong together, and are its battery's.
     let stranger =
         current.as_ref().filter(|current| match (is_array(&voltage), is_array(current)) {
-            (true, false) => {
-                choice.current.is_none() && is_plain(VOLTAGE, &["v u voltage"], &voltage)
+            (true, false) if choice.current.is_none() => {
+                partner(current, &currents, &voltages).is_some_and(|it| it != voltage.index)
             }
-            (false, true) => choice.voltage.is_none() && is_plain(CURRENT, &["i current"], current),
+            (false, true) if choice.voltage.is_none() => {
+                partner(&voltage, &voltages, &currents).is_some_and(|it| it != current.index)
+            }
             _ => false,
         });
     if current.is_some() && stranger.is_none() {
         return Ok((voltage, current, power));
     }
-    let is_its_own =
-        |power: &Column| is_array(power) || (!is_array(&voltage) && !has_battery(table));
+    let has_other_side = table.has_column("battery bat batt charge charging ac grid");
+    let is_its_own = |power: &Column| is_array(power) || !(is_array(&voltage) || has_other_side);
     let power = match power {
         None => table.find(&ARRAY_POWER, None)?.filter(is_its_own),
         named => named,
@@ -321,8 +371,15 @@ fn electrical(
     }
 }
 
-fn has_battery(table: &Table) -> bool {
-    table.names().iter().any(|name| has_word(name, &["battery bat batt charge charging ac grid"]))
+/// What a name says besides its quantity: `pv1` for both `Vpv1` and `PV1 current`.
+fn place_named(name: &str) -> String {
+    let name = name.to_lowercase();
+    let bare = |text: &str| text.replace(|c: char| !c.is_alphanumeric(), "");
+    let quantities = ["voltage", "volts", "volt", "spannung", "current", "amps", "strom"];
+    match quantities.iter().find(|word| name.contains(*word)) {
+        Some(word) => bare(&name.replace(word, "")),
+        None => bare(name.strip_prefix(['v', 'u', 'i', 'j']).unwrap_or(&name)),
+    }
 }
 
 /// NaN where the cell holds no reading.

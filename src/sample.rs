@@ -95,6 +95,8 @@ impl Flags {
     pub const SETPOINT_BOUNDED: Self = Self(1 << 17);
     /// A real converter's tracker has not started, so its setpoint is safe.
     pub const TRACKER_WAITING: Self = Self(1 << 18);
+    /// The tracker still owed an answer when its last step was due.
+    pub const TRACKER_LATE: Self = Self(1 << 19);
     /// The tracker asked for a voltage outside the MPPT window.
     pub const SETPOINT_CLAMPED: Self = Self(1 << 20);
     /// A controller board's setpoint has not moved for unusually long.

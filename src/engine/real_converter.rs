@@ -197,6 +197,7 @@ impl Converter {
         }
         let is_bounded = self.wanted().is_some_and(|to| !(limits.min..=limits.max).contains(&to));
         readings.flags.raise(Flags::SETPOINT_BOUNDED, is_bounded || self.mppt.is_clamped());
+        readings.flags.raise(Flags::TRACKER_LATE, self.mppt.is_late);
         readings.flags.raise(Flags::TRACKER_WAITING, self.waiting.is_some());
         let paused = f64::from(u8::from(self.mppt.is_paused()));
         let stage = [self.setpoint.unwrap_or(limits.safe), v_out, i_out, paused];

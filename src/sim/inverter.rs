@@ -168,7 +168,10 @@ impl Inverter {
     #[inline]
     pub fn flags(&self) -> Flags {
         let mut flags = Flags::default();
-        flags.raise(Flags::SETPOINT_CLAMPED, self.inputs.iter().any(|it| it.mppt.is_clamped()));
+        for Input { mppt, .. } in &self.inputs {
+            flags.raise(Flags::SETPOINT_CLAMPED, mppt.is_clamped());
+            flags.raise(Flags::TRACKER_LATE, mppt.is_late);
+        }
         flags
     }
 

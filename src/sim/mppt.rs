@@ -41,6 +41,8 @@ pub struct Mppt {
     is_paused: bool,
     /// It has asked for a voltage outside the window.
     is_clamped: bool,
+    /// It still owed an answer when its last step was due.
+    pub is_late: bool,
     pub log: Option<LogSender>,
     /// When it last stepped, ns.
     stepped: u64,
@@ -82,6 +84,7 @@ impl Mppt {
             held: None,
             is_paused: false,
             is_clamped: false,
+            is_late: false,
             log: None,
             stepped: 0,
             output_sensors: [None; 2],
@@ -107,7 +110,7 @@ impl Mppt {
     }
 
     pub fn stop(&mut self) {
-        (self.due, self.opened, self.setpoint) = (u64::MAX, None, None);
+        (self.due, self.opened, self.setpoint, self.is_late) = (u64::MAX, None, None, false);
         (self.pending, self.is_paused, self.is_clamped) = (false, false, false);
     }
 
@@ -159,6 +162,7 @@ impl Mppt {
     ) -> Result<(), TrackerFault> {
         if let Some((since, before)) = self.opened.take_if(|_| now >= self.due) {
             self.due += self.period * ((now - self.due) / self.period + 1);
+            self.is_late = self.pending;
             if !frozen && self.held.is_none() {
                 let seconds = (now - since) as f64 * NANOSECOND;
                 let (v_noise, i_noise) = self.sensors.noise.pair();

@@ -152,8 +152,9 @@ fn on_the_wall_clock_the_loop_goes_on_while_a_program_is_silent() {
         ),
         1,
     );
-    assert_mentions(&error, &["sh my_tracker.sh", "hung", "too slow"]);
+    assert_mentions(&error, &["sh my_tracker.sh", "hung"]);
     let summary: serde_json::Value = serde_json::from_str(&lab.read("out/summary.json")).unwrap();
+    assert_mentions(&summary["warnings"].to_string(), &["too slow for its period"]);
     assert!(number(&summary["duration"]) > 3.0);
     assert!(number(&summary["v_mean"]) < 380.0, "the first answer was not taken");
 }

@@ -222,14 +222,27 @@ fn the_wall_clock_scores_the_time_that_was_asked_for() {
 
 #[test]
 fn a_stored_run_of_version_1_opens_whole() {
-    let folder = repository("tests/fixtures/run-v1");
+    opens_whole("run-v1", "--duration 2");
+}
+
+/// It has the ideal source's keys, `responses`, and the columns of a converter.
+#[test]
+fn a_stored_run_of_a_converter_opens_whole() {
+    let (found, saved) = opens_whole("run-v1-converter", "--duration 0.6 --settle 0");
+    assert_eq!(found["responses"], saved["responses"]);
+    assert_eq!(saved["responses"].as_array().unwrap().len(), 2);
+}
+
+/// Gives what `analyze run` finds in a fixture, and its stored summary. `times` are its run's.
+fn opens_whole(fixture: &str, times: &str) -> (Value, Value) {
+    let folder = repository("tests/fixtures").join(fixture);
     let saved: Value =
         serde_json::from_slice(&std::fs::read(folder.join("summary.json")).unwrap()).unwrap();
     let lab = Lab::new();
     let found = lab.json(&format!("analyze run {}", folder.display()));
     assert_near(&found["energy"], number(&saved["energy"]), 1e-6);
     assert_eq!((&found["dither"], &found["timing"]), (&saved["dither"], &saved["timing"]));
-    let again =
-        lab.json(&format!("run {} --virtual --duration 2", folder.join("bench.toml").display()));
+    let again = lab.json(&format!("run {} --virtual {times}", folder.join("bench.toml").display()));
     assert_near(&again["available_energy"], number(&saved["available_energy"]), 1e-2);
+    (found, saved)
 }

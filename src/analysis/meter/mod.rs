@@ -41,7 +41,7 @@ const MOST_GLITCHES: f64 = 0.01;
 
 /// What a flag says of the tracker, as the words before and after its duration. The first
 /// [`TRACKER_FAULTS`] make a result invalid.
-const OF_THE_TRACKER: [(Flags, &str, &str); 6] = [
+const OF_THE_TRACKER: [(Flags, &str, &str); 7] = [
     (
         Flags::SETPOINT_MISSING,
         "no setpoint came from the controller board",
@@ -66,6 +66,11 @@ const OF_THE_TRACKER: [(Flags, &str, &str); 6] = [
         Flags::SETPOINT_BOUNDED,
         "the tracker asked for a setpoint beyond the `min` or `max` in [[daq.dc]]",
         "the converter got the bound instead",
+    ),
+    (
+        Flags::TRACKER_LATE,
+        "the tracker was too slow for its period",
+        "the steps that fell due meanwhile were left out. The virtual clock waits for every answer",
     ),
     (
         Flags::TRACKER_WAITING,

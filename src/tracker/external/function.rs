@@ -64,10 +64,8 @@ impl Call {
     pub fn launch(self, wall_clock: bool) -> Result<Box<dyn Tracker>> {
         let mut callee = (self.function.make)(&self.table, self.kind)?;
         let link = if wall_clock {
-            let relay = Relay::spawn(
-                move |question, _| callee.ask(question.measured).map(Into::into),
-                self.function.name,
-            );
+            let relay =
+                Relay::spawn(move |question, _| callee.ask(question.measured).map(Into::into));
             let mut relay = relay.map_err(|error| Error::broken(format!("no thread: {error}")))?;
             relay.timeout = Some(self.timeout);
             Link::Relayed(relay)

@@ -131,10 +131,8 @@ impl External {
                 .check_log("return PVHIL_TRACKER_ABI_2, and define pvhil_tracker_step_2")?;
         }
         let link = if wall_clock {
-            let relay = Relay::spawn(
-                move |question, is_over| child.ask(&self.protocol, question, is_over),
-                self.name,
-            );
+            let relay =
+                Relay::spawn(move |question, is_over| child.ask(&self.protocol, question, is_over));
             Link::Relayed(relay.map_err(|error| Error::broken(format!("no thread: {error}")))?)
         } else {
             Link::Direct(child, self.protocol)

@@ -26,10 +26,6 @@ pub struct Relay {
     asked: f64,
     /// How long an answer may take, s, where `ask` has no such limit of its own.
     pub timeout: Option<f64>,
-    steps: u64,
-    /// The steps that were left out because the last one was still unanswered.
-    skipped: u64,
-    name: String,
     thread: Option<JoinHandle<()>>,
 }
 
@@ -39,7 +35,6 @@ impl Relay {
         mut ask: impl FnMut(Question, &dyn Fn() -> bool) -> Result<Answer, TrackerFault>
         + Send
         + 'static,
-        name: String,
     ) -> io::Result<Self> {
         let (questions, mut inbox) = RingBuffer::new(1);
         let (mut outbox, answers) = RingBuffer::new(1);
@@ -57,23 +52,11 @@ impl Relay {
             .name("tracker".into())
             .stack_size(if cfg!(feature = "python") { 8 << 20 } else { 256 << 10 });
         let (questions, thread) = (Some(questions), Some(thread.spawn(relay)?));
-        Ok(Self {
-            questions,
-            answers,
-            waiting: false,
-            asked: 0.0,
-            timeout: None,
-            steps: 0,
-            skipped: 0,
-            name,
-            thread,
-        })
+        Ok(Self { questions, answers, waiting: false, asked: 0.0, timeout: None, thread })
     }
 
     pub fn ask(&mut self, question: Question) -> Reply {
-        self.steps += 1;
         if self.waiting {
-            self.skipped += 1;
             let waited = question.measured.t - self.asked;
             return match self.poll()? {
                 None if self.timeout.is_some_and(|timeout| waited > timeout) => {
@@ -106,13 +89,6 @@ impl Drop for Relay {
                 }
             }
             thread => _ = thread.map(JoinHandle::join),
-        }
-        if self.skipped > 0 {
-            eprintln!(
-                "warning: the tracker `{}` was too slow for {} of its {} steps, which were left \
-                 out; --virtual waits for every answer",
-                self.name, self.skipped, self.steps,
-            );
         }
     }
 }

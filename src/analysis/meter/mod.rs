@@ -372,7 +372,7 @@ impl Meter {
         if timing.share_lost() > self.setup.max_missed {
             faults.push(format!(
                 "{:.1} % of the ticks were missed or dropped, more than the {} % that \
-                 realtime.max_missed allows",
+                 realtime.max_missed allows; leave a core idle for the loop, or lower the rate",
                 100.0 * timing.share_lost(),
                 (1e4 * self.setup.max_missed).round() / 100.0,
             ));

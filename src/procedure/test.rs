@@ -292,7 +292,7 @@ impl<'a> Test<'a> {
             bench.settings.array.file.is_some() || bench.settings.array.library.is_some();
         let power = || format!("{:.3e} W", Maxima::new(&bench.array).at(0.0, start, &[]).p);
         let read = json!({ "weather": weather, "array": has_file.then(power) });
-        json!({ "start": read, "procedure": planned.name, "quick": self.config.quick, "bench": settings, "set-up": set_up, "plan": steps })
+        json!({ "procedure": planned.name, "quick": self.config.quick, "bench": settings, "set-up": set_up, "plan": steps, "start": read })
     }
 }
 

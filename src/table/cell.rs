@@ -2,6 +2,7 @@
 
 use super::dates::parse_moment;
 use super::number::{is_missing, looks_like_number};
+use super::split::Record;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -20,6 +21,10 @@ pub fn kind(cell: &[u8]) -> Kind {
     } else {
         Kind::Words
     }
+}
+
+pub fn has_value(row: &Record) -> bool {
+    row.cells().any(|cell| kind(cell) == Kind::Value)
 }
 
 /// A cell as a message shows it: in backticks, short, and without control characters.

@@ -65,11 +65,9 @@ impl Clock {
         let second = rows.array_windows().find(|[a, b]| a[0] == b[0] && a[1] == 0.0 && b[1] > 0.0);
         let parts = rows.iter().take_while(|row| **row == rows[0]).count();
         let time = match (second, table.peek().next()) {
-            (Some([_, [_, length]]), _) => TimeOfDay::HourStarting([hour, minute], *length),
-            (_, Some(first)) if parts > 1 => {
-                TimeOfDay::HourInParts { hour, line: first.line(), parts }
-            }
-            _ => TimeOfDay::HourEnding([hour, minute]),
+            (Some([_, [_, length]]), _) => TimeOfDay::HourEnding([hour, minute], *length),
+            (_, Some(first)) if parts > 1 => TimeOfDay::HourInParts(hour, first.line(), parts),
+            _ => TimeOfDay::HourEnding([hour, minute], 0.0),
         };
         Self::of_numbers([year, month, day], time)
     }
@@ -309,21 +307,17 @@ impl Clock {
         if !time.is_finite() {
             return row.error(format!("the time {shown} is out of range")).cure("correct it");
         }
-        if self.direction < 0.0 {
-            return row
-                .error(format!("the time runs backwards above this row, and forwards to {shown}"))
-                .cure("sort the rows by time");
-        }
-        let cause = format!("the time goes back by {} s, to {shown}", back as f32);
-        if self.last == 0.0 {
-            return row
-                .error(cause + ", so the newest row seems to be the first")
-                .cure("sort the rows with the oldest first; this command reads them in order");
-        }
-        let cure = if self.first.is_some() && (1800.0..=3600.0).contains(&back) {
-            "if summer time ended here, write the times in UTC or with their offsets"
+        let goes_back = format!("the time goes back by {} s, to {shown}", back as f32);
+        let (cause, cure) = if self.direction < 0.0 {
+            let cause = format!("the time runs backwards above this row, and forwards to {shown}");
+            (cause, "sort the rows by time")
+        } else if self.last == 0.0 {
+            let cure = "sort the rows by time, the oldest first";
+            (goes_back + ", so the newest row seems to be the first", cure)
+        } else if self.first.is_some() && (1800.0..=3600.0).contains(&back) {
+            (goes_back, "if summer time ended here, write the times in UTC or with their offsets")
         } else {
-            "sort the rows by time, or split the file where the logger started again"
+            (goes_back, "sort the rows by time, or split the file where the logger started again")
         };
         row.error(cause).cure(cure)
     }

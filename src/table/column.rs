@@ -17,7 +17,7 @@ pub struct Column {
     pub(super) stated_unit: Option<String>,
     /// The kind of that unit, which may be a density or a sum of the wanted one.
     pub(super) stated_kind: Unit,
-    /// That its name gives a sum, s.
+    /// The period that the header of a sum mentions, s.
     pub(super) period: Option<f64>,
     pub(super) meaning: String,
 }

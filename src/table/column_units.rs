@@ -50,7 +50,10 @@ impl Table {
                 column.stated_kind = conversion.unit;
                 column.conversion = units::Conversion { unit: wanted.unit(), ..conversion };
                 column.stated_unit = Some(unit + &source);
-                match period_in(&column.name).filter(|_| column.is_summed() && given.is_none()) {
+                let mut labels = self.preamble().skip(self.header.unwrap_or(usize::MAX));
+                let period = period_in(&column.name)
+                    .or_else(|| labels.find_map(|row| period_in(&row.text(index))));
+                match period.filter(|_| column.is_summed() && given.is_none()) {
                     Some((period, true)) => {
                         column.spread_over(period);
                         column.stated_kind = wanted.unit();
@@ -118,10 +121,8 @@ impl Table {
             && !units::is_among(heading.stem.trim_matches(['_', ' ']), "raw adc")
             && (!matches!(&**unit, "adc" | "ADC")
                 || self.names.iter().chain(&self.units).any(|it| has_word(it, &["vdc"]))));
-        if (heading.stated == Stated::Nothing || matches!(heading.stated, Stated::Fitting(..)))
-            && !has_unit
-            && has_word(self.name(index), &["raw adc counts lsb"])
-        {
+        let is_open = !has_unit && matches!(heading.stated, Stated::Nothing | Stated::Fitting(..));
+        if is_open && has_word(self.name(index), &["raw adc counts lsb"]) {
             heading.stated = Stated::Unclear(RAW.to_owned());
         }
         heading

@@ -110,6 +110,8 @@ pub fn read(name: &str, below: &str, wanted: &Wanted, in_capitals: bool) -> Head
                 let is_faint = place.len() == 1 && place.end < bare.len();
                 if place.start > 0 || place.len() > 1 || (is_whole && bare != bare.to_lowercase()) {
                     letter = Some((own, is_faint));
+                } else if bare.starts_with("% of") {
+                    words = words.and(own);
                 } else if unit.offset != 0.0 || unit.scale != 1.0 {
                     // `K Tcell` may be in kelvins, or be a thermocouple's type.
                     words = words.and(Stated::Unclear(bare[place].to_owned()));

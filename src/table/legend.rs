@@ -1,27 +1,21 @@
 //! What the lines above a header say of its columns.
 
-use super::cell::{Kind, kind};
+use super::cell::{Kind, has_value, kind};
 use super::heading::{self, Stated};
+use super::layout::texts;
 use super::reader::Table;
 use super::records::{Row, is_remark};
 use super::units::Unit;
 use super::wanted::{has_word, words};
 
 impl Table {
-    /// The lines of words above the header, each as one text.
-    fn prose(&self) -> impl Iterator<Item = (Row<'_>, String)> {
-        let above = self.preamble().take(self.header.unwrap_or(0));
-        above.filter(|row| row.record.cells().all(|cell| kind(cell) != Kind::Value)).map(|row| {
-            let cells: Vec<_> = (0..row.width()).map(|index| row.text(index)).collect();
-            (row, cells.join(", "))
-        })
-    }
-
     /// The line that explains the column at `index`, such as `# 3. GHI - global (Wh/m2)`: its
     /// number, and what follows the name.
     pub fn legend(&self, index: usize) -> Option<(usize, String)> {
         let name = self.name(index);
-        self.prose().filter(|_| name.len() > 1).find_map(|(row, text)| {
+        let above = self.preamble().take(self.header.filter(|_| name.len() > 1)?);
+        above.filter(|row| !has_value(row.record)).find_map(|row| {
+            let text = texts(row.record).join(", ");
             let rest = text.trim_start_matches(|c: char| !c.is_alphabetic()).strip_prefix(name)?;
             let is_whole = rest.starts_with([' ', '\t', '.', ':', ',']);
             is_whole.then(|| (row.line(), rest.to_owned()))

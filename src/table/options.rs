@@ -36,15 +36,7 @@ pub enum TimeUnit {
 
 impl TimeUnit {
     pub(super) fn seconds(self) -> f64 {
-        match self {
-            Self::Ns => 1e-9,
-            Self::Us => 1e-6,
-            Self::Ms => 1e-3,
-            Self::S => 1.0,
-            Self::Min => 60.0,
-            Self::H => 3600.0,
-            Self::D => 86_400.0,
-        }
+        [1e-9, 1e-6, 1e-3, 1.0, 60.0, 3600.0, 86_400.0][self as usize]
     }
 }
 

@@ -14,10 +14,11 @@ const NOT_LIGHT: &[&str] = &[
 ];
 const IRRADIANCE_NAMES: &[&str] = &[
     "poa_global poa gti gii g_poa g_i plane_of_array in_plane tilted glob_inc g_tilt g_mod",
+    "g_inclined g_tilted",
     "irradiance g",
     "ghi g_h global_horiz global_horizontal glob_hor g_hor allsky_sfc_sw_dwn global irr irrad",
     "irradiation shortwave radiation solar insolation pyranometer einstrahlung globalstrahlung",
-    "solar_radiation swd sw_in",
+    "g_horizontal solar_radiation swd sw_in",
 ];
 const IN_PLANE: &[&str] =
     &["poa gti gii g_poa g_i g_tilt g_mod plane tilt tilted inclined glob_inc array modulebene"];
@@ -63,7 +64,7 @@ impl<'a> Wanted<'a> {
     pub const fn air_temperature(meaning: &'a str, setting: &'a str) -> Self {
         Self::new(meaning, setting, Unit::Celsius, AIR_TEMPERATURE_NAMES)
             .unless(NO_TEMPERATURE)
-            .rather_not(NOT_MEASURED)
+            .measured()
     }
 
     /// The same, taking a model's value or an extreme only where the table has nothing else.

@@ -3,7 +3,7 @@
 use std::mem;
 use std::path::Path;
 
-use super::cell::{Kind, kind, quoted};
+use super::cell::{Kind, has_value, kind, quoted};
 use super::layout::{self, Layout};
 use super::options::Options;
 use super::records::{Records, Row, is_remark};
@@ -64,9 +64,8 @@ impl Table {
         }
         records.sniff_notation();
         let data = || records.head.iter().filter(|row| !is_remark(row));
-        let has_value = |row: &&Record| row.cells().any(|cell| kind(cell) == Kind::Value);
         let short_rows =
-            data().filter(|row| row.len() < layout.value_width).filter(has_value).count();
+            data().filter(|row| row.len() < layout.value_width && has_value(row)).count();
         // Some programs, and all workbooks, leave out a row's empty last cells.
         let is_ragged = records.is_workbook || (short_rows > 1 && records.delimiter != SPACES);
         let most_cells = match layout.header {
@@ -113,7 +112,7 @@ impl Table {
             let cells = layout::texts(row);
             titles.push(cells.join(" "));
             if row.used() < self.fewest_cells.max(2)
-                || row.cells().any(|cell| kind(cell) == Kind::Value)
+                || has_value(row)
                 || (is_remark(row) && !has_remarked_header)
             {
                 continue;
@@ -206,8 +205,7 @@ impl Table {
                 && (is_apart || self.preamble.iter().any(|above| above.cell(0) == record.cell(0)))
         };
         let is_title = self.titles.as_deref().is_some_and(|titles| {
-            kind(record.cell(0)) == Kind::Words
-                && (record.cells().all(|cell| kind(cell) != Kind::Value) || is_setting(titles))
+            kind(record.cell(0)) == Kind::Words && (!has_value(record) || is_setting(titles))
         });
         if let Some(titles) = self.titles.as_mut().filter(|_| is_repeat || is_title) {
             // More than stand above any one block are dropped.
@@ -255,7 +253,7 @@ impl Table {
         let is_footer = self.begins_with_value
             && record.used() < self.fewest_cells
             && kind(record.cell(0)) == Kind::Words
-            && record.cells().all(|cell| kind(cell) != Kind::Value);
+            && !has_value(record);
         record.len() >= self.fewest_cells && !is_footer
     }
 

@@ -1,5 +1,4 @@
 use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 use crate::error::Result;
@@ -204,7 +203,7 @@ fn the_public_tables_have_their_headers_found() {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 struct Style {
     delimiter: &'static str,
     line_end: &'static str,
@@ -216,25 +215,17 @@ struct Style {
     blank_rows: bool,
 }
 
-fn styles() -> impl Strategy<Value = Style> {
-    let delimiter = prop::sample::select(vec![",", ", ", ";", "\t", "|", "  "]);
-    let line_end = prop::sample::select(vec!["\n", "\r\n", "\r"]);
-    (delimiter, line_end, 0..6u8, any::<[bool; 5]>()).prop_map(
-        |(delimiter, line_end, encoding, on)| {
-            let [decimal_comma, quoted, title, unit_row, blank_rows] = on;
-            let quoted = quoted || (decimal_comma && delimiter.starts_with(','));
-            Style {
-                delimiter,
-                line_end,
-                encoding,
-                decimal_comma,
-                quoted,
-                title,
-                unit_row,
-                blank_rows,
-            }
-        },
-    )
+prop_compose! {
+    fn styles()(
+        delimiter in prop::sample::select(vec![",", ", ", ";", "\t", "|", "  "]),
+        line_end in prop::sample::select(vec!["\n", "\r\n", "\r"]),
+        encoding in 0..6u8,
+        on in any::<[bool; 5]>(),
+    ) -> Style {
+        let [decimal_comma, quoted, title, unit_row, blank_rows] = on;
+        let quoted = quoted || (decimal_comma && delimiter.starts_with(','));
+        Style { delimiter, line_end, encoding, decimal_comma, quoted, title, unit_row, blank_rows }
+    }
 }
 
 fn save(rows: &[[f64; 3]], style: &Style) -> Vec<u8> {
@@ -267,16 +258,8 @@ fn rows_that_straddle_the_read_buffer_are_whole() {
     let rows: Vec<_> =
         (0..40_000).map(|n| [f64::from(n) / 8.0, f64::from(n) * 0.37, 7.5]).collect();
     for (delimiter, encoding, quoted) in [(",", 0, false), (";", 2, true), ("  ", 5, false)] {
-        let style = Style {
-            delimiter,
-            line_end: "\r\n",
-            encoding,
-            decimal_comma: quoted,
-            quoted,
-            title: true,
-            unit_row: false,
-            blank_rows: false,
-        };
+        let plain = Style { line_end: "\r\n", title: true, ..Style::default() };
+        let style = Style { delimiter, encoding, decimal_comma: quoted, quoted, ..plain };
         let table = open(save(&rows, &style)).unwrap();
         let voltage = table.require(&VOLTAGE, None).unwrap();
         let expected = (3..).zip(rows.iter().map(|row| Some(row[1])));
@@ -285,12 +268,7 @@ fn rows_that_straddle_the_read_buffer_are_whole() {
 }
 
 proptest! {
-    #![proptest_config(Config {
-        cases: 1000,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..Config::default()
-    })]
+    #![proptest_config(crate::testing::seeded(1000))]
 
     #[test]
     fn any_table_in_any_style_comes_back_bit_for_bit(

@@ -237,13 +237,10 @@ impl Table {
 
     fn unit_unknown(&self, column: &Column, readings: &str, units: [&str; 2]) -> Error {
         let [one, other] = units.map(|unit| self.records.context.options.spell("time_unit", unit));
-        let cause =
-            |value: &str| format!("{} in {} may be {readings}", quoted(value), column.label());
-        let error = match self.peek().next() {
-            Some(row) => row.error(cause(&row.text(column.index))),
-            None => self.error(cause("")),
-        };
-        error.cure(format!("say which: {one} or {other}"))
+        let row = self.peek().next().unwrap_or(self.row());
+        let (value, label) = (quoted(&row.text(column.index)), column.label());
+        row.error(format!("{value} in {label} may be {readings}"))
+            .cure(format!("say which: {one} or {other}"))
     }
 
     /// The timing of a column of plain numbers, whose unit the header, the user or their size tells.
@@ -251,17 +248,17 @@ impl Table {
         let numbers = self.numbers(column.index);
         let first = numbers.first().copied().unwrap_or(0.0);
         let may_be_days = SERIAL_DAYS.contains(&first);
+        // Ten digits may also be Unix time in the 2030s, so all must be dates.
+        let checked = if (1e9..1e10).contains(&first) { numbers.len() } else { 1 };
         let seconds = match (self.seconds_in(&column), first) {
             (Some(seconds), _) => seconds,
             // Unix time, from 2001 to 2096.
             (_, 1e12..4e12) => 1e-3,
             (_, 1e15..4e15) => 1e-6,
             (_, 1e18..4e18) => 1e-9,
-            (_, 1.9e7..2.1e7 | 1.9e11..2.1e11 | 1.9e13..2.1e13) if is_packed_date(first) => {
-                return Ok(Timing::PackedStamp(column.index));
-            }
-            // As Unix time, these would lie in the 2030s.
-            (_, 1.9e9..2.1e9) if numbers.iter().all(|&number| is_packed_date(number)) => {
+            (_, 1.9e7..2.1e7 | 1.9e9..2.1e9 | 1.9e11..2.1e11 | 1.9e13..2.1e13)
+                if numbers.iter().take(checked).all(|&number| is_packed_date(number)) =>
+            {
                 return Ok(Timing::PackedStamp(column.index));
             }
             _ if self.is_hhmm(column.index, &numbers) => {
@@ -326,10 +323,6 @@ fn is_packed_date(number: f64) -> bool {
 
 /// Whether the first step is under an hour if it counts days, and no round fraction of a second.
 fn steps_like_days(numbers: &[f64]) -> bool {
-    let Some(step) = numbers.windows(2).map(|pair| pair[1] - pair[0]).find(|&step| step > 0.0)
-    else {
-        return false;
-    };
-    let milliseconds = step * 1e3;
-    step < 0.05 && (milliseconds < 0.5 || (milliseconds - milliseconds.round()).abs() > 1e-4)
+    let step = numbers.array_windows().map(|[a, b]| 1e3 * (b - a)).find(|&step| step > 0.0);
+    step.is_some_and(|ms| ms < 50.0 && (ms < 0.5 || (ms - ms.round()).abs() > 1e-4))
 }

@@ -56,16 +56,11 @@ pub enum TimeOfDay {
     Count(usize, f64),
     /// Hours, and perhaps minutes and seconds.
     Fields(usize, [Option<usize>; 2]),
-    /// The hour from 1 to 24, and the minute in it at which the row ends; 0 stands for 60.
-    HourEnding([usize; 2]),
-    /// The same with the minute at which the row starts, and the minutes that it lasts.
-    HourStarting([usize; 2], f64),
-    /// The same with no minutes: from this line on, so many rows share each hour.
-    HourInParts {
-        hour: usize,
-        line: usize,
-        parts: usize,
-    },
+    /// The hour from 1 to 24, the minute in it, and the minutes from then to the row's end. An end
+    /// at 0 stands for 60.
+    HourEnding([usize; 2], f64),
+    /// The same with no minutes: the hour, the first row's line, and the rows in each hour.
+    HourInParts(usize, usize, usize),
     /// There is a row a day.
     Midnight,
 }
@@ -89,10 +84,8 @@ impl Timing {
             TimeOfDay::Cell(index) | TimeOfDay::Packed(index) | TimeOfDay::Count(index, _) => {
                 columns.push(index);
             }
-            TimeOfDay::HourEnding(indices) | TimeOfDay::HourStarting(indices, _) => {
-                columns.extend(indices)
-            }
-            TimeOfDay::HourInParts { hour, .. } => columns.push(hour),
+            TimeOfDay::HourEnding(indices, _) => columns.extend(indices),
+            TimeOfDay::HourInParts(hour, ..) => columns.push(hour),
             TimeOfDay::Midnight => {}
             TimeOfDay::Fields(hour, finer) => {
                 columns.extend([Some(hour)].into_iter().chain(finer).flatten());
@@ -139,14 +132,11 @@ impl Timing {
             }
             TimeOfDay::Packed(index) => packed_clock(whole(index)?.checked_mul(100)?)?,
             TimeOfDay::Count(index, seconds) => number(index)? * seconds,
-            TimeOfDay::HourEnding([hour, minute]) => match number(minute)? {
+            TimeOfDay::HourEnding([hour, minute], length) => match number(minute)? + length {
                 0.0 => number(hour)? * 3600.0,
                 minute => (number(hour)? - 1.0) * 3600.0 + minute * 60.0,
             },
-            TimeOfDay::HourStarting([hour, minute], length) => {
-                (number(hour)? - 1.0) * 3600.0 + (number(minute)? + length) * 60.0
-            }
-            TimeOfDay::HourInParts { hour, line, parts } => {
+            TimeOfDay::HourInParts(hour, line, parts) => {
                 let part = row.line().checked_sub(line)? % parts + 1;
                 (number(hour)? - 1.0) * 3600.0 + (3600 * part) as f64 / parts as f64
             }

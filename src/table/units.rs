@@ -1,5 +1,7 @@
 //! The spellings of units, and their conversion to pvhil's own.
 
+use Unit::*;
+
 /// The unit that a column's values are wanted in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unit {
@@ -92,7 +94,6 @@ fn scaled(unit: Unit, scale: f64) -> Option<Conversion> {
 
 /// The units that take no prefix.
 fn fixed(spelling: &str) -> Option<Conversion> {
-    use Unit::*;
     let lower = spelling.to_lowercase().replace(' ', "");
     let degrees = ["degrees", "degree", "deg", "grad", "°", "'", "o", "\u{fffd}"];
     match degrees.iter().find_map(|word| lower.strip_prefix(word)).unwrap_or(&lower) {
@@ -167,7 +168,6 @@ const PERIODS: [(&str, f64); 4] = [
 
 /// A unit with a prefix, perhaps for each area and each period: `mA cm-2`, `kWh/m2/day`.
 fn compound(spelling: &str) -> Option<Conversion> {
-    use Unit::*;
     if let Some((sum, seconds)) = divided(spelling, &PERIODS)
         && let Some((Conversion { unit, scale, .. }, count)) = counted(sum)
     {
@@ -191,7 +191,6 @@ fn counted(sum: &str) -> Option<(Conversion, f64)> {
 }
 
 fn for_each_area(spelling: &str) -> Option<Conversion> {
-    use Unit::*;
     let Some((head, area)) = divided(spelling, &AREAS) else {
         let (base, scale) = prefixed(spelling)?;
         return scaled(base.unwrap_or(Any), scale);

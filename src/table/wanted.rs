@@ -18,7 +18,7 @@ pub struct Wanted<'a> {
     unless: &'a [&'a str],
     preferred: &'a [&'a str],
     second_best: &'a [&'a str],
-    rivals: &'a [&'a str],
+    or_input: bool,
     by_unit: bool,
     by_word: bool,
 }
@@ -37,7 +37,7 @@ impl<'a> Wanted<'a> {
             unless: &[],
             preferred: &[],
             second_best: &[],
-            rivals: &[],
+            or_input: false,
             by_unit: false,
             by_word: true,
         }
@@ -64,11 +64,13 @@ impl<'a> Wanted<'a> {
     /// A header that is called an input's fits as well as any that is not preferred.
     #[must_use]
     pub const fn or_input(self) -> Self {
-        Self { rivals: &["input vin uin iin pin v_in u_in i_in p_in"], ..self }
+        Self { or_input: true, ..self }
     }
 
     pub(super) fn is_rival(&self, name: &str) -> bool {
-        !self.rivals.is_empty() && has_word(name, self.rivals) && !has_word(name, self.second_best)
+        self.or_input
+            && has_word(name, &["input v_in u_in i_in p_in"])
+            && !has_word(name, self.second_best)
     }
 
     /// The same quantity under other `names`, which must be the whole header and not a word of it.

@@ -13,7 +13,8 @@ const AIR: Wanted = Wanted::air_temperature("air temperature", "weather.ambient_
 const PLAIN_TEMPERATURE: &[&str] = &["temperature temp tc t temperatur"];
 /// Any temperature, by a word or by its unit.
 const ANY_TEMPERATURE: Wanted =
-    Wanted::new("temperature", "", Unit::Celsius, &["temperature temp temperatur"]).or_by_unit();
+    Wanted::new("temperature", "", Unit::Celsius, &["temperature temp temperatur t_p"])
+        .or_by_unit();
 const OF_CELLS: &[&str] =
     &["module mod mdul modul modulo módulo cell cells panel pv bom backsheet"];
 const OF_AIR: &[&str] =
@@ -135,8 +136,21 @@ impl Opened {
     }
 
     /// The place and the name of each column that holds some temperature.
-    pub fn temperatures(&self) -> impl Iterator<Item = (usize, String)> {
+    fn temperatures(&self) -> impl Iterator<Item = (usize, String)> {
         self.table.candidates(&ANY_TEMPERATURE).into_iter()
+    }
+
+    /// A temperature that may be the cells', where theirs is not read.
+    pub fn spare_temperature(&self) -> Option<(usize, String)> {
+        let others = "ambient amb dry indoor inside in room soil sky water feels apparent ptemp";
+        self.temperatures().find(|(index, name)| match &self.temperature {
+            None => true,
+            Some((air, warmth)) => {
+                (*warmth, self.format) == (Warmth::Air, Format::Other)
+                    && air.parts.iter().chain(&air.rivals).all(|it| it.index != *index)
+                    && !has_word(name, &[OF_AIR[0], OF_NEITHER[0], others])
+            }
+        })
     }
 
     fn usual_irradiance(&self) -> Result<Choice> {
@@ -155,7 +169,8 @@ impl Opened {
                 let cause = "has no global horizontal irradiance, whose codes are 1000 to 1009";
                 self.table.error(cause).cure("give another's column in weather.irradiance_column")
             } else if self.table.has_column("dni dhi direct beam diffuse gb_i") {
-                let cause = "has only parts of the irradiance, whose sum needs the sun's position";
+                let cause = "no column looks like the irradiance, and adding its parts needs the \
+                             sun's position";
                 self.table.error(cause).cure(
                     "export it with GHI, or add a column `GHI` of diffuse + beam * cos(zenith); \
                      weather.irradiance_column names any other",

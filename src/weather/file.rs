@@ -45,7 +45,8 @@ struct Rows {
 /// `temperature` (degrees C) serves where none is read from the file.
 pub fn read(source: Source, settings: &WeatherSettings, temperature: f64) -> Result<Read> {
     let mut file = columns::open(source, settings)?;
-    let spare_temperature = file.temperatures().next();
+    let is_open = settings.temperature.or(settings.ambient).is_none();
+    let spare = file.spare_temperature().filter(|_| is_open && settings.ambient_column.is_none());
     let (mut rows, questions) = read_rows(&mut file)?;
     let mut warnings = Vec::new();
     for question in questions {
@@ -117,21 +118,18 @@ pub fn read(source: Source, settings: &WeatherSettings, temperature: f64) -> Res
                 ));
             }
         }
-        None if settings.temperature.is_none() && settings.ambient.is_none() => {
-            notes.push(format!(
-                "no temperature column was found, so the cells stay at {temperature} C"
-            ));
-            warnings.extend(spare_temperature.map(|(index, name)| {
-                format!(
-                    "`{}` is not used, since it is not clear whose temperature it is; to use it, set \
-                     weather.temperature_column = {number} or weather.ambient_column = {number}",
-                    name.trim(),
-                    number = index + 1,
-                )
-            }));
-        }
-        None => {}
+        None => notes.extend(is_open.then(|| {
+            format!("no temperature column was found, so the cells stay at {temperature} C")
+        })),
     }
+    warnings.extend(spare.map(|(index, name)| {
+        format!(
+            "`{}` is not used, since it is not clear whose temperature it is; to use it, set \
+             weather.temperature_column = {number} or weather.ambient_column = {number}",
+            name.trim(),
+            number = index + 1,
+        )
+    }));
     let brightest = rows.irradiance.iter().flatten().copied().fold(0.0, f64::max);
     if brightest > 0.0 && brightest <= 2.0 {
         warnings.push(format!(

@@ -408,6 +408,10 @@ fn sums_keep_their_own_period_and_dates_need_no_year() {
         assert_near(&total(&found), 3600.0, 1e-6);
         assert_eq!(found["temperature"]["min"], 17.0);
     }
+    day(&lab, "time,GHI (Wh/m2),RH\n,per 15 min,", |h, g| format!("{h}:00,{},50", g / 4.0));
+    assert_near(&total(&lab.json("weather day.csv")), 3600.0, 1e-6);
+    day(&lab, "time,GHI,T_amb,T_surface (C)", |h, g| format!("{h}:00,{g},13,30"));
+    assert_mentions(&lab.json("weather day.csv")["warnings"].to_string(), &["`T_surface` is not"]);
     for (head, cause) in [("GHI 15min (Wh/m2)", "900 s"), ("Beam", "cos(zenith)")] {
         day(&lab, &format!("time,{head},Diffuse"), |h, g| format!("{h}:00,{g},1"));
         assert_mentions(&lab.error("weather day.csv", 2), &[cause]);

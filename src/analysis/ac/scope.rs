@@ -13,14 +13,14 @@ const VOLTAGE: Wanted = Wanted::new(
     "voltage",
     "voltage",
     Unit::Volt,
-    &["v_ac u_ac ac_voltage v_grid u_grid v_g v u voltage volts volt spannung"],
+    &["v_ac u_ac ac_voltage v_grid u_grid v_g v u voltage volts volt spannung v_out"],
 )
 .unless(&["dc pv vdc udc vpv"]);
 const CURRENT: Wanted = Wanted::new(
     "current",
     "current",
     Unit::Ampere,
-    &["i_ac ac_current i_grid i_g i current amps strom"],
+    &["i_ac ac_current i_grid i_g i current amps strom i_out"],
 )
 .unless(&["dc pv idc ipv"])
 .or_by_unit();

@@ -13,12 +13,15 @@ const NOT_INPUT: &[&str] = &[
     "shunt shuntvoltage vshunt akku batterie batteriespannung batteriestrom",
 ];
 /// Words of columns that are surely the array's.
-const ARRAY: &[&str] = &["pv panel array solar module vpv upv ipv ppv"];
+const ARRAY: &[&str] = &["pv panel array solar module vpv upv ipv ppv vsolar isolar vpanel ipanel"];
 const VOLTAGE: Wanted = Wanted::new(
     "voltage",
     "voltage",
     Unit::Volt,
-    &["v_pv u_pv pv_voltage v_dc u_dc dc_voltage v u voltage volts v_in spannung bus_voltage"],
+    &[
+        "v_pv u_pv pv_voltage v_dc u_dc dc_voltage v u voltage volts v_in spannung bus_voltage",
+        "v_solar v_panel",
+    ],
 )
 .unless(NOT_INPUT)
 .preferring(ARRAY)
@@ -29,7 +32,7 @@ const CURRENT: Wanted = Wanted::new(
     "current",
     "current",
     Unit::Ampere,
-    &["i_pv pv_current i_dc dc_current i current amps i_in strom j"],
+    &["i_pv pv_current i_dc dc_current i current amps i_in strom j i_solar i_panel"],
 )
 .unless(NOT_INPUT)
 .preferring(ARRAY)

@@ -146,7 +146,7 @@ impl Columns {
                 .find(wanted, name.as_deref())
                 .inspect(|found| found.iter().for_each(|it| origin.chose(it)))
         };
-        let columns = Self {
+        let mut columns = Self {
             level: find(&LEVEL, &named.level)?,
             efficiency: find(&EFFICIENCY, &named.efficiency)?,
             p_ac: find(&AC_POWER, &named.ac_power)?,
@@ -154,6 +154,9 @@ impl Columns {
             v_dc: find(&VOLTAGE, &named.voltage)?,
             group: find(&GROUP, &named.group)?,
         };
+        if columns.p_ac.is_none() && columns.level.is_none() {
+            columns.p_ac = find(&AC_POWER.called(&["load"]), &None)?;
+        }
         let powers = [&columns.p_ac, &columns.p_dc].into_iter().flatten().count();
         if columns.efficiency.is_none() && powers < 2 {
             return Err(table.not_found(match (powers, &columns.p_ac) {

@@ -191,7 +191,8 @@ fn read_table(mut table: Table, named: &SweepColumns) -> Result<(Vec<Sweep>, Vec
     {
         table.power_ratio([voltage, current, &power], 1.0)?;
     }
-    let temperature = if table.candidates(&CELLS).is_empty() { &TEMPERATURE } else { &CELLS };
+    let has_cells = table.candidates(&CELLS).iter().any(|it| !has_word(&it.1, SECOND_BEST));
+    let temperature = if has_cells { &CELLS } else { &TEMPERATURE };
     let conditions = [&IRRADIANCE, temperature].map(|wanted| {
         let found =
             table.find(wanted, None).map(|it| it.filter(|it| it.index != pairs[0][0].index));

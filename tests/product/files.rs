@@ -439,3 +439,37 @@ fn a_log_whose_columns_disagree_brings_a_question_or_a_warning() {
     lab.write("log.csv", "t,V,I\n2,30,8\n1,30,8\n0,30,8\n");
     assert_mentions(&lab.error(&command, 2), &["newest row", "oldest first"]);
 }
+
+#[test]
+fn the_column_that_a_lab_means_beats_its_neighbours() {
+    let lab = Lab::new();
+    let current = |v: f64| 8.0 * (1.0 - (v / 2.0 - 20.0).exp());
+    let rows: String = (0..=40).map(|v| format!("{v},{},20,48\n", current(v.into()))).collect();
+    for head in ["Ta,Tm", "Room temperature,T_panel", "Reference cell temperature,Temperature"] {
+        lab.write("iv.csv", format!("V,I,{head}\n{rows}"));
+        assert_eq!(lab.json("analyze iv iv.csv")["temperature"], 48.0, "{head}");
+    }
+
+    let row = |k: u32| {
+        let [g, air, wind] = [450 + k * 37 % 650, 10 + k * 7 % 23, k * 3 % 7].map(f64::from);
+        let power = g * (100.0 - 0.005 * g - 0.3 * air + 0.5 * wind);
+        format!("{},{power},{g},{air},{wind}\n", 1.04 * power)
+    };
+    let rows: String = (0..200).map(row).collect();
+    for head in ["PV power,Inverter output,Gpoa", "Input power,Active power,GlobInc"] {
+        lab.write("site.csv", format!("{head},Tamb,WS\n{rows}"));
+        assert_near(&lab.json("analyze rating site.csv")["ptc_power"], 89_500.0, 1e-3);
+    }
+
+    for head in ["Load (W),Efficiency (%)", "% of rated power,Efficiency (%)"] {
+        lab.write("points.csv", format!("{head}\n10,90\n20,90\n30,90\n50,90\n75,96\n100,90\n"));
+        let found = lab.json("analyze efficiency points.csv --rated-power 100");
+        assert_near(&found["weighted_cec"], 0.9 + 0.53 * 0.06, 1e-9);
+    }
+
+    day(&lab, "time,POA", |h, g| format!("{h}:00,{}", g / 1e3));
+    assert_mentions(&lab.json("weather day.csv")["warnings"].to_string(), &["kW/m2"]);
+    lab.write("log.csv", "t,VPV,PPV\n0,30000,240\n1,30000,240\n");
+    let found = lab.json(&format!("{MPPT} log.csv"));
+    assert_mentions(&found["warnings"].to_string(), &["so high a voltage"]);
+}

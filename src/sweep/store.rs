@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::grid::Grid;
 use super::task::{Task, Trial};
 use crate::config::BenchFile;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, option};
 use crate::report::{output_folder, write_atomically, write_json};
 use crate::results::{BENCH, read_versioned};
 
@@ -71,9 +71,10 @@ impl Store {
         let joinable = out.filter(|_| may_join).filter(only_drafts);
         if let Some(out) = out.filter(|out| out.join(MANIFEST).exists()) {
             if !may_join {
-                return Err(Error::input("already holds a sweep")
-                    .at(out.display())
-                    .cure("add --resume to go on with it, or give --out a new folder"));
+                return Err(Error::input("already holds a sweep").at(out.display()).cure(format!(
+                    "add {} to go on with it, or choose a new folder",
+                    option("resume")
+                )));
             }
             let store = Self::open(out)?;
             return store.expect(&manifest).map(|()| store);
@@ -90,7 +91,7 @@ impl Store {
         if !path.exists() {
             return Err(Error::input(format!("holds no sweep: there is no {MANIFEST}"))
                 .at(folder.display())
-                .cure("give the folder that the sweep had as --out"));
+                .cure(format!("give the folder that the sweep had as {}", option("out"))));
         }
         let manifest: Manifest = read_versioned(&path, VERSION)?;
         if !manifest.grid.is_of_allowed_size() {
@@ -103,10 +104,12 @@ impl Store {
 
     fn expect(&self, manifest: &Manifest) -> Result<()> {
         let difference = match &self.manifest {
-            own if own.grid != manifest.grid => "--vary or --seeds",
-            own if own.task != manifest.task => "--test, --quick, --duration or --settle",
+            own if own.grid != manifest.grid => "the varied keys or the seeds",
+            own if own.task != manifest.task => {
+                "the procedure, `quick`, the duration or the settling time"
+            }
             own if own.has_benches_of(manifest) => return Ok(()),
-            _ => "the bench file, its place, or --set",
+            _ => "the bench file, its place, or a key that was set",
         };
         Err(Error::input(format!("holds another sweep, which differs in {difference}"))
             .at(self.folder.display())

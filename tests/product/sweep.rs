@@ -87,7 +87,7 @@ fn a_folder_is_never_mixed_with_another_sweep() {
     assert_mentions(&lab.error(&format!("{sweep} --out a"), 2), &["--resume"]);
     assert_mentions(
         &lab.error(&format!("{sweep} --set fake.noise=2 --resume --out a"), 2),
-        &["another sweep", "--set"],
+        &["another sweep", "a key that was set"],
     );
     lab.json(&format!("{sweep} --settle 2 --out b"));
     assert_mentions(&lab.error("sweep --merge a b", 2), &["another sweep", "--settle"]);

@@ -300,8 +300,9 @@ impl Ledger {
             && cells.len() > 2
             && cells.iter().all(is_flat);
         let is_at_ceiling = power > 0.99 * limits.power && sums.available > limits.power * sums.dt;
-        let is_at_edge = (v_mp < limits.v_min && v < 1.02 * limits.v_min)
-            || (v_mp > limits.v_max && v > 0.98 * limits.v_max);
+        // The standards put the maximum right on the edges, which limits nothing.
+        let is_at_edge = (v_mp < 0.999 * limits.v_min && v < 1.02 * limits.v_min)
+            || (v_mp > 1.001 * limits.v_max && v > 0.98 * limits.v_max);
         is_at_edge || (sums.drawn < 0.995 * sums.available && (is_at_ceiling || is_clipped))
     }
 

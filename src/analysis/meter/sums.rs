@@ -1,5 +1,7 @@
 //! Integrals over a stretch of samples. Each sample stands for the time since the one before it.
 
+use std::hint::black_box;
+
 use crate::number::{fast_max, four};
 use crate::sample::{
     Aux, Flags, Interval, MAX_INPUTS, NANOSECOND, Sample, StageSample, each_input,
@@ -121,6 +123,8 @@ impl Sums {
             total += weight;
             flags.0 |= sample.flags.0;
         }
+        // Unless each group is needed whole, the compiler takes them apart.
+        let [measured, noted, stage, products] = black_box([measured, noted, stage, products]);
         let scaled = |sums: [f64; 4]| four(|k| sums[k] * unit);
         let ([v, i, _, p_mp], [v_squared, p, p_excess, squared]) =
             (scaled(measured), scaled(products));

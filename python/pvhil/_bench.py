@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _native
 from ._errors import InputError
-from ._frames import WEATHER_FILE, weather_table
+from ._frames import WEATHER_FILE, weather_csv
 from ._toml import inline
 
 if TYPE_CHECKING:
@@ -22,11 +22,22 @@ BenchLike: TypeAlias = PathLike | Keys | None
 WeatherLike: TypeAlias = "pd.DataFrame | PathLike | Keys | None"
 
 
-def with_keys(file: _native.Bench, keys: Keys | None, place: str) -> _native.Bench:
-    """`file` with each of `keys`, such as `tracker.step`, set. Errors name `place`."""
+def dotted(keys: Keys | None, place: str) -> dict[str, Any]:
+    """`keys` with each of the bench file's tables taken apart, so that it adds to what is there."""
     if not isinstance(keys, Mapping | None):
         raise InputError(f"{place}: is not a dict\n  fix: write {{'tracker.step': 2}}")
+    parts: dict[str, Any] = {}
     for key, value in (keys or {}).items():
+        if isinstance(value, Mapping) and value and "." not in str(key):
+            parts.update({f"{key}.{name}": inner for name, inner in value.items()})
+        else:
+            parts[str(key)] = value
+    return parts
+
+
+def with_keys(file: _native.Bench, keys: Keys, place: str) -> _native.Bench:
+    """`file` with each of `keys`, such as `tracker.step`, set. Errors name `place`."""
+    for key, value in keys.items():
         if value is not None:
             file = file.set(place, str(key), inline(value, str(key)))
     return file
@@ -38,10 +49,8 @@ def with_weather(file: _native.Bench, weather: WeatherLike) -> tuple[_native.Ben
         weather = {"file": os.path.abspath(weather)}
     if isinstance(weather, Mapping | None):
         return with_keys(file, {"weather": weather}, "weather"), None
-    table = weather_table(weather)
-    file = file.with_weather(WEATHER_FILE, table.csv, table.has_temperature)
-    keys = {f"weather.{key}": column for key, column in table.keys.items()}
-    return with_keys(file, keys, "weather"), table.csv
+    csv = weather_csv(weather)
+    return file.with_weather(WEATHER_FILE, csv), csv
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,8 @@ class LoadedBench:
 
     file: _native.Bench
     weather_csv: bytes | None
+    #: The keys that the user set, which nothing else may override.
+    keys: Keys
 
     def save_weather(self, folder: Path) -> None:
         """Put the weather beside the folder's bench.toml, which names it."""
@@ -69,7 +80,7 @@ class LoadedBench:
 def load(bench: BenchLike, keys: Keys | None = None, weather: WeatherLike = None) -> LoadedBench:
     """`bench` under `weather`, with `keys` set last."""
     if isinstance(bench, Mapping):
-        file = with_keys(_native.Bench(None), bench, "bench")
+        file = with_keys(_native.Bench(None), dotted(bench, "bench"), "bench")
     elif isinstance(bench, str | os.PathLike | None):
         file = _native.Bench(bench)
     else:
@@ -78,7 +89,8 @@ def load(bench: BenchLike, keys: Keys | None = None, weather: WeatherLike = None
             "  fix: give a path, a dict of the bench file's tables, or None"
         )
     file, csv = with_weather(file, weather)
-    return LoadedBench(with_keys(file, keys, "set"), csv)
+    keys = dotted(keys, "set")
+    return LoadedBench(with_keys(file, keys, "set"), csv, keys)
 
 
 def out_folder(out: PathLike | None) -> Path | None:

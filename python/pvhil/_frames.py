@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 from ._errors import InputError
@@ -12,15 +12,8 @@ if TYPE_CHECKING:
 
 #: What a results folder and its bench.toml call weather that came as a DataFrame.
 WEATHER_FILE = "weather.csv"
-
-#: For each key of [weather], the columns that fill it, the best first.
-_IRRADIANCE = ("poa_global", "effective_irradiance", "irradiance", "ghi")
-_TEMPERATURES = {
-    "temp_cell": "temperature_column",
-    "temp_module": "temperature_column",
-    "temperature": "temperature_column",
-    "temp_air": "ambient_column",
-}
+#: The heading of times that were durations. Their own name might state another unit.
+_SECONDS = "time [s]"
 
 
 def _as_frame(data: object, name: str, cure: str) -> pd.DataFrame:
@@ -35,82 +28,57 @@ def _as_frame(data: object, name: str, cure: str) -> pd.DataFrame:
     return data
 
 
-def _time_column(times: pd.Index) -> tuple[str, pd.Index] | None:
+def _times(times: pd.Index) -> tuple[str, pd.Index] | None:
     """The heading and the values of a column for `times`, if they are dates or durations."""
     import pandas as pd
 
     if isinstance(times, pd.PeriodIndex):
         times = times.to_timestamp()
     if isinstance(times, pd.TimedeltaIndex):
-        return "time [s]", times / pd.Timedelta(seconds=1)
-    if not isinstance(times, pd.DatetimeIndex):
-        return None
-    if times.tz is not None and times.notna().any():
-        # One offset throughout, so that no hour is lost or doubled when the clocks change.
-        offset = times.dropna()[0].utcoffset() or pd.Timedelta(0)
-        times = times.tz_convert("UTC").tz_localize(None) + offset
-    return "time", times
+        return _SECONDS, times / pd.Timedelta(seconds=1)
+    return ("time", times) if isinstance(times, pd.DatetimeIndex) else None
 
 
 def _csv(frame: pd.DataFrame) -> bytes:
     # Widened, a 32-bit float is written with all of its digits.
     widened = frame.astype({name: float for name, kind in frame.dtypes.items() if kind == "f4"})
-    return widened.to_csv(index=False, date_format="%Y-%m-%d %H:%M:%S.%f").encode()
+    return widened.to_csv(index=False, date_format="%Y-%m-%d %H:%M:%S.%f%z").encode()
 
 
-def table_csv(data: object) -> bytes:
-    """A table for an analysis. Its index is a column too, if that holds times or has a name."""
+def table_csv(data: object) -> tuple[bytes, dict[Hashable, str]]:
+    """A table for an analysis, and the new headings of its times.
+
+    Its index is a column too, if that holds times or has a name.
+    """
     import pandas as pd
 
     frame = _as_frame(data, "data", "give a path or a DataFrame").copy(deep=False)
-    for name in [name for name, kind in frame.dtypes.items() if kind.kind in "mM"]:
-        if converted := _time_column(pd.Index(frame[name])):
-            frame[name] = converted[1]
-    heading, values = _time_column(frame.index) or (frame.index.name, frame.index)
+    renamed: dict[Hashable, str] = {}
+    for name in [name for name, kind in frame.dtypes.items() if kind.kind == "m"]:
+        frame[name] = pd.TimedeltaIndex(frame[name]) / pd.Timedelta(seconds=1)
+        renamed[name] = f"duration {len(renamed)} [s]" if renamed else _SECONDS
+    frame = frame.rename(columns=renamed)
+    heading, values = _times(frame.index) or (frame.index.name, frame.index)
     if heading is not None and heading not in frame.columns:
         frame.insert(0, heading, values)
-    return _csv(frame)
+        renamed.setdefault(frame.index.name, str(heading))
+    return _csv(frame), renamed
 
 
-@dataclass(frozen=True)
-class WeatherTable:
-    """A weather file in memory, and the keys of [weather] that name its columns."""
-
-    csv: bytes
-    keys: dict[str, str]
-
-    @property
-    def has_temperature(self) -> bool:
-        return not set(self.keys).isdisjoint(_TEMPERATURES.values())
-
-
-def weather_table(weather: object) -> WeatherTable:
-    """Weather from a DataFrame under pvlib's column names."""
-    import pandas as pd
-
+def weather_csv(weather: object) -> bytes:
+    """A weather file from a DataFrame with a time index."""
     frame = _as_frame(weather, "weather", "give a DataFrame, a path or a dict of [weather]")
-    times = _time_column(frame.index)
-    # Row numbers would pass for seconds, so whole numbers count only under a name that says so.
-    is_named = frame.index.name in ("t", "time", "seconds")
-    if times is None and (frame.index.dtype.kind == "f" or is_named):
-        times = "time [s]", frame.index
+    times, name = _times(frame.index), frame.index.name
+    # Row numbers would pass for seconds, so whole numbers count only under a name.
+    if times is None and isinstance(name, str):
+        times = name, frame.index
+    elif times is None and frame.index.dtype.kind == "f":
+        times = _SECONDS, frame.index
     if times is None:
         raise InputError(
             "weather: its index holds no times\n"
             "  fix: give it a DatetimeIndex, a TimedeltaIndex, or seconds as floats"
         )
-    irradiance = next((name for name in _IRRADIANCE if name in frame.columns), None)
-    if irradiance is None:
-        raise InputError(
-            f"weather: has no irradiance among its columns {list(frame.columns)}\n"
-            "  fix: call the irradiance in the plane of the array `poa_global`, in W/m2"
-        )
-    keys = {"irradiance_column": irradiance}
-    if temperature := next((name for name in _TEMPERATURES if name in frame.columns), None):
-        keys[_TEMPERATURES[temperature]] = temperature
-    columns = {times[0]: times[1].to_numpy()}
-    for name in keys.values():
-        if list(frame.columns).count(name) > 1:
-            raise InputError(f"weather: has several columns `{name}`\n  fix: keep one of them")
-        columns[name] = frame[name].to_numpy()
-    return WeatherTable(_csv(pd.DataFrame(columns)), keys)
+    frame = frame.drop(columns=times[0], errors="ignore")
+    frame.insert(0, *times)
+    return _csv(frame)

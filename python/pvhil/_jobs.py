@@ -10,6 +10,7 @@ import types
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -214,7 +215,7 @@ def _clock(virtual: bool) -> str:
 
 def _load(bench: BenchLike, keys: Keys | None, sky: WeatherLike, rate: float | None) -> LoadedBench:
     loaded = load(bench, keys, sky)
-    return LoadedBench(with_keys(loaded.file, {"realtime.rate": rate}, "rate"), loaded.weather_csv)
+    return replace(loaded, file=with_keys(loaded.file, {"realtime.rate": rate}, "rate"))
 
 
 def _varied(vary: Mapping[str, Iterable[Any]]) -> list[str]:
@@ -262,7 +263,8 @@ def _execute(
     with ExitStack() as cleanup:
         if tracker is not None:
             factory = factory_of(tracker, lends_itself=kind is RunResult)
-            file = with_keys(file, factory.bench_keys(), "tracker")
+            wanted = factory.bench_keys().items()
+            file = with_keys(file, {k: v for k, v in wanted if k not in loaded.keys}, "tracker")
             file = with_tracker(file, factory, control, cleanup)
             if isinstance(tracker, types.FunctionType):
                 _warn_of_shared_state(file, tracker)
@@ -274,6 +276,7 @@ def _execute(
     result = kind(outcome)
     result.folder = out
     try:
+        control.raise_exception()
         outcome.raise_error()
     except Error as error:
         error.result = result

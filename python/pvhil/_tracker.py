@@ -7,11 +7,12 @@ import json
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any, SupportsFloat, TypeAlias
+from typing import Any, SupportsFloat, TypeAlias, TypeVar
 
 from . import _native
 from ._errors import InputError
 
+_T = TypeVar("_T")
 Step: TypeAlias = Callable[[_native.Measurement], SupportsFloat | str]
 TrackerLike: TypeAlias = "Step | type[Any] | TrackerFactory"
 
@@ -20,6 +21,17 @@ def name_of(tracker: object) -> str:
     """What reports call a function, a class or an object."""
     name: str = getattr(tracker, "__qualname__", type(tracker).__qualname__)
     return name.rpartition("<locals>.")[2]
+
+
+def copied(tracker: _T) -> _T:
+    """A copy with a state of its own. A function is its own copy."""
+    try:
+        return copy.deepcopy(tracker)
+    except (TypeError, copy.Error) as error:
+        raise InputError(
+            f"tracker: `{name_of(tracker)}` cannot be copied for each input, section or run: "
+            f"{error}\n  fix: pass its class, or a function that calls it"
+        ) from error
 
 
 class TrackerFactory:
@@ -66,13 +78,7 @@ class _Callable(TrackerFactory):
         if self._lends_itself:
             self._lends_itself = False
             return self._tracker
-        try:
-            return copy.deepcopy(self._tracker)
-        except (TypeError, copy.Error) as error:
-            raise InputError(
-                f"tracker: `{self.name}` cannot be copied for each input, section or run: {error}\n"
-                "  fix: pass its class, or a function that calls it"
-            ) from error
+        return copied(self._tracker)
 
 
 def factory_of(tracker: TrackerLike, lends_itself: bool) -> TrackerFactory:

@@ -85,4 +85,7 @@ def _await_stop(thread: threading.Thread, future: Future[_native.Outcome]) -> No
     ctypes.pythonapi.PyThreadState_SetAsyncExc(
         ctypes.c_ulong(thread.ident), ctypes.py_object(SystemExit)
     )
+    thread.join(_STOP_TIME)
+    if thread.is_alive():
+        print("pvhil: waiting for the tracker to return; Ctrl-C again gives up", file=sys.stderr)
     thread.join()

@@ -72,9 +72,14 @@ def _analyze(
     bench: BenchLike = None,
     keys: Keys | None = None,
 ) -> Result:
-    sources = [
-        data if isinstance(data, str | os.PathLike) else ("DataFrame", table_csv(data))
-        for data in tables
-    ]
+    sources: list[PathLike | tuple[str, bytes]] = []
+    for data in tables:
+        if isinstance(data, str | os.PathLike):
+            sources.append(data)
+            continue
+        csv, renamed = table_csv(data)
+        sources.append(("DataFrame", csv))
+        if isinstance(time := options.get("time"), str):
+            options = {**options, "time": renamed.get(time, time)}
     file = None if bench is None and keys is None else load(bench, keys).file
     return Result(_native.analyze(kind, sources, file, inline(options), out_folder(out)))

@@ -97,3 +97,10 @@ def test_every_flag_of_the_command_is_an_option(kind):
 def test_a_misspelt_option_is_refused():
     with pytest.raises(pvhil.InputError, match="did you mean `date_order`"):
         pvhil.analyze.mppt(log(), date_ordr="dmy")
+
+
+@pytest.mark.parametrize("options", [{}, {"time": "time_ms"}])
+def test_durations_keep_their_length_whatever_their_name_says(options):
+    times = pd.to_timedelta(range(0, 20001, 100), unit="ms")
+    frame = pd.DataFrame({"time_ms": times, "v": 400.0, "i": 7.0, "p_mp": 3000.0})
+    assert pvhil.analyze.mppt(frame, **options).summary["energy"] == pytest.approx(56000, rel=6e-3)

@@ -130,3 +130,25 @@ def test_a_bad_action_is_refused(action):
     env.reset()
     with pytest.raises(pvhil.InputError, match="one finite number"):
         env.step(action)
+
+
+class Counting:
+    def __init__(self):
+        self.calls = 0
+
+    def __call__(self, observation):
+        self.calls += 1
+        return [400 - self.calls]
+
+
+def test_each_run_gets_its_own_copy_of_a_policy_and_the_period_that_is_set():
+    policy = make().unwrapped.tracker(Counting())
+    first, second = (pvhil.run(duration=2, tracker=policy).mppt_efficiency for _ in range(2))
+    assert first == second
+    slower = pvhil.run(duration=4, tracker=policy, set={"tracker.period": 0.5})
+    assert slower.summary["dither"]["period"] == pytest.approx(0.5, rel=0.05)
+
+
+def test_set_applies_on_top_of_the_weather():
+    env = make(weather={"irradiance": 300}, set={"weather.temperature": 60})
+    assert env.unwrapped.bench["weather"]["temperature"] == 60

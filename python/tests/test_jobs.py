@@ -138,10 +138,47 @@ def test_any_time_index_gives_the_true_length(index):
 
 
 @pytest.mark.parametrize(
+    ("columns", "keys"),
+    [
+        ({"poa": 900, "ghi": 600, "cell_temperature": 55}, {}),
+        ({"effective_irradiance": 900, "ghi": 600, "module_temperature": 55, "temp_air": 10}, {}),
+        ({"poa_global": 900, "poa_direct": 700, "poa_sky_diffuse": 90, "temp_cell": 55}, {}),
+        ({"poa_global": 900, "effective_irradiance": 700, "temp_cell": 55, "temp_dew": 5}, {}),
+        ({"poa_global": 900, "x": 55}, {"temperature_column": "x", "temperature": 25}),
+        ({"poa_global": 900, "temp_dew": 5}, {"temperature": 55}),
+    ],
+)
+def test_a_frames_columns_are_chosen_as_a_files_are(columns, keys):
+    frame = pd.DataFrame(columns, index=pd.Index([0.0, 1.0], name="time [h]"))
+    found = pvhil.weather({"weather": keys}, weather=frame)
+    assert found.irradiation == pytest.approx(900 * 3600)
+    assert found.temperature["max"] == 55
+
+
+@pytest.mark.parametrize("start", ["2024-06-21 10:00", pd.Timestamp("2024-06-21 08:00Z")])
+def test_a_window_follows_the_frames_clock_into_summer_time(start):
+    times = pd.date_range("2024-01-01", "2024-07-01", freq="h", tz="Europe/Berlin")
+    frame = pd.DataFrame({"poa_global": 10.0 * times.hour}, index=times)
+    found = pvhil.weather(weather=frame, set={"weather": {"start": start, "end": "06-21 11:00"}})
+    assert found.irradiation == pytest.approx(105 * 3600)
+
+
+def test_a_table_in_set_adds_to_the_benchs():
+    curve = pvhil.curve({"array": {"p_mp": 300, "v_mp": 32}}, set={"array": {"series": 2}})
+    assert curve.summary["p_mp"] == pytest.approx(600, rel=2e-3)
+
+
+def test_what_was_measured_before_a_tracker_failed_is_kept():
+    with pytest.raises(pvhil.InputError, match="NaN|nan") as raised:
+        pvhil.run(FAST, duration=3, settle=0, tracker=lambda m: 400 if m.t < 2 else float("nan"))
+    assert raised.value.result.duration == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize(
     ("weather", "told"),
     [
         (ramp(range(5)), "no times"),
-        (ramp(np.arange(5.0)).rename(columns={"poa_global": "dni"}), "poa_global"),
+        (ramp(np.arange(5.0)).rename(columns={"poa_global": "dni"}), "irradiance"),
         (ramp(np.array([0.0, 2, 1, 3])), "weather.csv"),
         (ramp(np.arange(0.0)), "weather.csv"),
         ([1, 2], "DataFrame"),

@@ -173,19 +173,21 @@ impl BenchFile {
         self.set_by_flag("tracker", "tracker.algorithm", "python".into())
     }
 
-    /// Takes the light from `source`, and the temperature too if it `has_temperature`. The keys
-    /// that say how weather is played still apply.
-    pub(crate) fn with_weather(
-        mut self,
-        source: crate::table::Source,
-        has_temperature: bool,
-    ) -> Result<Self> {
+    /// Takes the light from `source`, and the temperature too if it has one. The keys that say how
+    /// weather is played still apply, and so do those of columns unless they are another file's.
+    pub(crate) fn with_weather(mut self, source: crate::table::Source) -> Result<Self> {
         if let Some(Value::Table(weather)) = self.document.table.get_mut("weather") {
+            let (had_file, names_one) = (
+                weather.contains_key("file"),
+                ["temperature_column", "ambient_column"].iter().any(|it| weather.contains_key(*it)),
+            );
+            let has_temperature =
+                names_one && !had_file || crate::weather::has_temperature(&source);
             weather.retain(|key, _| match key {
                 "temperature" | "ambient" => !has_temperature,
-                "irradiance" | "profile" | "repeat" | "module_columns" => false,
+                "irradiance" | "profile" | "repeat" => false,
                 "decimal" | "date_order" | "time_unit" | "sheet" => false,
-                _ => !key.ends_with("_column"),
+                _ => !(had_file && key.contains("_column")),
             });
         }
         let name = source.path().display().to_string();

@@ -26,8 +26,8 @@ impl Bench {
         Ok(Self(self.0.clone().set_by_flag(place, key, parse_value(value))?))
     }
 
-    fn with_weather(&self, name: &str, csv: &[u8], has_temperature: bool) -> PyResult<Self> {
-        Ok(Self(self.0.clone().with_weather(Source::memory(name, csv), has_temperature)?))
+    fn with_weather(&self, name: &str, csv: &[u8]) -> PyResult<Self> {
+        Ok(Self(self.0.clone().with_weather(Source::memory(name, csv))?))
     }
 
     /// `make(table_json)` gives a callable for each instance of the tracker.

@@ -30,11 +30,6 @@ impl Control {
         locked(&self.exception).get_or_insert(exception);
     }
 
-    /// Raises what the tracker raised, if it did.
-    pub fn raise_exception(&self) -> PyResult<()> {
-        locked(&self.exception).take().map_or(Ok(()), Err)
-    }
-
     pub fn has_exception(&self) -> bool {
         locked(&self.exception).is_some()
     }
@@ -49,6 +44,11 @@ impl Control {
 
     fn request_stop(&self) {
         self.stop.request();
+    }
+
+    /// Raises what the tracker raised, if it did.
+    pub fn raise_exception(&self) -> PyResult<()> {
+        locked(&self.exception).take().map_or(Ok(()), Err)
     }
 
     fn progress(&self) -> (f64, String) {

@@ -26,7 +26,9 @@ fn perform(
     job: impl FnOnce() -> Result<Outcome> + Send,
 ) -> PyResult<Outcome> {
     let outcome = py.detach(job);
-    control.raise_exception()?;
+    if outcome.is_err() {
+        control.raise_exception()?;
+    }
     Ok(outcome.map_err(|error| file.place(error))?)
 }
 

@@ -34,8 +34,8 @@ pub struct Clock {
     /// The last row's date, and whole days from the first row's to it.
     date: Option<SpeltDate>,
     days: i64,
-    /// Each date that was met, and when it begins, s.
-    midnights: Vec<(SpeltDate, f64)>,
+    /// Each date that was met, when it begins and its first row's offset from UTC, s.
+    midnights: Vec<(SpeltDate, f64, f64)>,
     /// The last row's time, s.
     last: f64,
 }
@@ -113,7 +113,7 @@ impl Clock {
     pub fn turn_round(&mut self) -> bool {
         let runs_back = self.direction < 0.0;
         if runs_back {
-            self.midnights.iter_mut().for_each(|(_, time)| *time += self.last);
+            self.midnights.iter_mut().for_each(|(_, time, _)| *time += self.last);
             self.midnights.reverse();
             if let Some(first) = &mut self.first {
                 first.clock = Some((first.clock.unwrap_or(0.0) - self.last).rem_euclid(DAY));
@@ -146,13 +146,19 @@ impl Clock {
         self.first.map(|first| first.clock.unwrap_or(0.0))
     }
 
-    /// When the first day that `is_wanted` begins, s since the first row, among the rows read.
-    pub fn start_of_day(&self, is_wanted: impl Fn(Date) -> bool) -> Option<f64> {
+    /// When the file's clock shows `time_of_day` (s) on the first day that `is_wanted`, s since the
+    /// first row; and its offset from UTC then, s.
+    pub fn moment(&self, is_wanted: impl Fn(Date) -> bool, time_of_day: f64) -> Option<(f64, f64)> {
         let is_it = |date: SpeltDate| match self.order {
             Some(order) => date.read_as(order).is_some_and(&is_wanted),
             None => date.possible_orders().filter_map(|order| date.read_as(order)).any(&is_wanted),
         };
-        self.midnights.iter().find(|(date, _)| is_it(*date)).map(|(_, time)| *time)
+        let at = self.midnights.iter().position(|(date, ..)| is_it(*date))?;
+        let (_, midnight, first) = self.midnights[at];
+        // Clocks are changed in the small hours.
+        let next = self.midnights.get(at + 1).filter(|next| next.1 - midnight < 1.5 * DAY);
+        let offset = next.filter(|_| time_of_day >= 3.0 * 3600.0).map_or(first, |next| next.2);
+        Some((midnight + time_of_day + first - offset, offset))
     }
 
     /// The time of `row`, s since the first row that was read. It never falls, but may repeat.
@@ -199,7 +205,11 @@ impl Clock {
             };
             self.turn_to(date, row)?;
             let origin = first.clock.unwrap_or(0.0) - first.offset;
-            self.midnights.push((date, self.days as f64 * DAY - spelt.offset - origin));
+            self.midnights.push((
+                date,
+                self.days as f64 * DAY - spelt.offset - origin,
+                spelt.offset,
+            ));
         }
         let mut clock = spelt.clock.unwrap_or(0.0) - spelt.offset;
         if let Some(index) = self.milliseconds {
@@ -242,7 +252,7 @@ impl Clock {
         let is_new_year = is_typical && days == -365;
         // A month of a typical year may end with its own year's midnight.
         let is_same_day = (date.month(), date.day(), before.day()) == (before.month(), 1, 1)
-            && matches!(self.midnights[..], [.., (_, a), (_, b)] if b - a == DAY && b == self.last);
+            && matches!(self.midnights[..], [.., (_, a, _), (_, b, _)] if b - a == DAY && b == self.last);
         let step = if is_joining && follows(before, date) || is_new_year {
             1
         } else if is_joining && is_same_day {

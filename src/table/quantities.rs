@@ -14,14 +14,15 @@ const NOT_LIGHT: &[&str] = &[
 ];
 const IRRADIANCE_NAMES: &[&str] = &[
     "poa_global poa gti gii g_poa g_i plane_of_array in_plane tilted glob_inc g_tilt g_mod",
-    "g_inclined g_tilted",
+    "g_inclined g_tilted effective_irradiance",
     "irradiance g",
     "ghi g_h global_horiz global_horizontal glob_hor g_hor allsky_sfc_sw_dwn global irr irrad",
     "irradiation shortwave radiation solar insolation pyranometer einstrahlung globalstrahlung",
     "g_horizontal solar_radiation swd sw_in",
 ];
-const IN_PLANE: &[&str] =
-    &["poa gti gii g_poa g_i g_tilt g_mod plane tilt tilted inclined glob_inc array modulebene"];
+const IN_PLANE: &[&str] = &[
+    "poa gti gii g_poa g_i g_tilt g_mod plane tilt tilted inclined glob_inc array modulebene effective",
+];
 /// Words of columns that hold a model's value or an extreme, and not what was measured.
 const NOT_MEASURED: &[&str] = &[
     "clearsky clear clrsky cs max maximum peak minimum model modeled modelled expected forecast",

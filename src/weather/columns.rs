@@ -57,7 +57,8 @@ pub struct Opened {
     pub notes: Vec<String>,
 }
 
-pub fn open(source: Source, settings: &WeatherSettings) -> Result<Opened> {
+/// The file with its clock, before any other column is chosen.
+fn recognised(source: Source, settings: &WeatherSettings) -> Result<(Opened, Places)> {
     let (format, table, places) =
         recognise(Records::from_source(source, &settings.table_options())?)?;
     let clock = match (&places.clock, &settings.time_column) {
@@ -66,7 +67,7 @@ pub fn open(source: Source, settings: &WeatherSettings) -> Result<Opened> {
             table.clock("weather.time_column", named.as_ref().map(ColumnName::text).as_deref())?
         }
     };
-    let mut file = Opened {
+    let file = Opened {
         format,
         table,
         notes: vec![clock.to_string()],
@@ -74,10 +75,24 @@ pub fn open(source: Source, settings: &WeatherSettings) -> Result<Opened> {
         irradiance: Vec::new(),
         temperature: None,
     };
+    Ok((file, places))
+}
+
+/// Whether a temperature would be read from `source`, if the bench gave none.
+#[cfg(feature = "python")]
+pub fn has_temperature(source: &Source) -> bool {
+    let settings = WeatherSettings::default();
+    recognised(source.clone(), &settings).is_ok_and(|(file, places)| {
+        !matches!(file.choose_temperature(&settings, &places), Ok(None))
+    })
+}
+
+pub fn open(source: Source, settings: &WeatherSettings) -> Result<Opened> {
+    let (mut file, places) = recognised(source, settings)?;
     file.choose_irradiance(settings, &places)?;
     file.temperature = file.choose_temperature(settings, &places)?;
     file.notes.extend(file.temperature.iter().flat_map(|(choice, _)| choice.statements()));
-    if matches!(format, Format::Epw | Format::Tmy3 | Format::Srml) {
+    if matches!(file.format, Format::Epw | Format::Tmy3 | Format::Srml) {
         let note = "each row is the mean of the interval that ends at its time, and is played at that time";
         file.notes.push(note.to_owned());
     }

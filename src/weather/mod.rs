@@ -17,5 +17,7 @@ mod tests;
 mod thermal;
 mod window;
 
+#[cfg(feature = "python")]
+pub use columns::has_temperature;
 pub use series::{CELL_TEMPERATURE, IRRADIANCE, Weather, spoken};
 pub use settings::WeatherSettings;

@@ -155,6 +155,28 @@ fn long_gaps_are_refused_unless_allowed_or_outside_the_window() {
 }
 
 #[test]
+fn a_window_follows_the_files_clock_into_summer_time() {
+    // Hourly from 30 March 00:00 in Berlin. The light is ten times the hour of UTC.
+    let row = |hours: i32| {
+        let (shift, utc) = (if hours < 26 { 1 } else { 2 }, hours - 1);
+        let (day, hour) = (30 + (utc + shift) / 24, (utc + shift) % 24);
+        let date = if day > 31 { "04-01".to_owned() } else { format!("03-{day}") };
+        format!("2024-{date} {hour:02}:00+0{shift}:00,{}\n", 10 * utc.rem_euclid(24))
+    };
+    let file = "time,poa\n".to_owned() + &(0..70).map(row).collect::<String>();
+    for (start, hour) in [
+        ("03-30 10:00", 9.0),
+        ("03-31 10:00", 8.0),
+        ("2024-04-01 10:00", 8.0),
+        ("2024-04-01 10:00+02:00", 8.0),
+        ("2024-04-01 10:00Z", 10.0),
+    ] {
+        let weather = from_file(&file, &format!("start = '{start}'")).unwrap();
+        assert_eq!(weather.at(0.0).irradiance, 10.0 * hour, "{start}");
+    }
+}
+
+#[test]
 fn a_window_is_given_in_seconds_times_or_dates() {
     let file = hour(|minute| Some((10 * minute).to_string()));
     for keys in [

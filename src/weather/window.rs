@@ -7,6 +7,7 @@ use super::series::spoken;
 use crate::error::{Error, Result};
 use crate::table::{Clock, DAY, parse_moment};
 
+const UTC: [&str; 4] = ["Z", "UTC", "+00:00", "+0000"];
 const SPELLINGS: &str = "give seconds from the first row, or a time such as \"10:30\", \
                          \"2024-06-21 10:30\" or, in any year, \"06-21 10:30\"";
 
@@ -66,14 +67,16 @@ fn seconds(
         None => (parse_moment(format!("2000-{text}").as_bytes()), false),
     };
     let spelt = spelt.ok_or_else(|| fault("is not a date or time", SPELLINGS))?;
-    if spelt.offset != 0.0 {
-        return Err(fault("has an offset from UTC", "give the time as the file's rows have it"));
-    }
+    let has_zone = spelt.offset != 0.0 || UTC.iter().any(|end| text.ends_with(end));
+    let unplaced = || fault("has an offset from UTC", "give the time as the file's rows have it");
     let Some((clock, first_time)) = clock.and_then(|c| Some((c, c.first_time_of_day()?))) else {
         return Err(fault("cannot be found in weather without times of day", "give seconds"));
     };
     let time_of_day = spelt.clock.unwrap_or(0.0);
     let Some(date) = spelt.date else {
+        if spelt.offset != 0.0 {
+            return Err(unplaced());
+        }
         let on_first_day = time_of_day - first_time;
         return Ok(on_first_day + ((not_before - on_first_day) / DAY).ceil().max(0.0) * DAY);
     };
@@ -83,6 +86,12 @@ fn seconds(
             && (!has_year || day.year() == date.year())
     };
     let cure = "choose a day that it has; in a typical year, leave the year out: \"06-21 10:30\"";
-    let midnight = clock.start_of_day(is_it).ok_or_else(|| fault("is not in the file", cure))?;
-    Ok(midnight + time_of_day)
+    let found = clock.moment(is_it, time_of_day);
+    let (t, offset) = found.ok_or_else(|| fault("is not in the file", cure))?;
+    match has_zone {
+        // Rows without an offset may be in any zone.
+        true if offset == 0.0 && spelt.offset != 0.0 => Err(unplaced()),
+        true => Ok(t + offset - spelt.offset),
+        false => Ok(t),
+    }
 }

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._native import Measurement
-from .._tracker import Step, TrackerFactory, name_of
+from .._tracker import Step, TrackerFactory, copied, name_of
 
 Array: TypeAlias = NDArray[np.float32]
 Policy: TypeAlias = Callable[[Array], Any]
@@ -36,7 +36,7 @@ class Interface:
     def __init__(
         self, bench: dict[str, Any], observe: Sequence[str], action: str, max_step: float | None
     ) -> None:
-        if isinstance(observe, str) or not observe or not set(observe) <= set(OBSERVATIONS):
+        if isinstance(observe, str) or len(observe) == 0 or not set(observe) <= set(OBSERVATIONS):
             raise InputError(
                 f"observations: cannot be {observe!r}\n  fix: list some of {OBSERVATIONS}"
             )
@@ -121,7 +121,11 @@ class PolicyTracker(TrackerFactory):
         return {f"tracker.{key}": table[key] for key in ("period", "output", "start")}
 
     def instance(self, table: dict[str, Any], cleanup: ExitStack) -> Step:
-        interface, policy = copy.copy(self._interface), self._policy
+        interface, policy = copy.copy(self._interface), copied(self._policy)
+        if table["output"] != interface.output:
+            raise InputError(
+                f"tracker.output: the policy commands a {interface.output}\n  fix: leave it out"
+            )
         due = -math.inf
 
         def step(m: Measurement) -> float:

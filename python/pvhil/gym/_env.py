@@ -64,15 +64,20 @@ class MpptEnv(gymnasium.Env[Array, Array]):
         set: Keys | None = None,
         render_mode: None = None,
     ) -> None:
-        if not (isinstance(duration, int | float) and 0 < duration < math.inf):
+        if not (
+            isinstance(duration, int | float | np.integer | np.floating)
+            and 0 < float(duration) < math.inf
+        ):
             raise InputError(f"duration: cannot be {duration!r}\n  fix: give seconds above zero")
         if render_mode is not None:
             raise InputError(
                 "render_mode: there is none\n  fix: plot `env.unwrapped.result().samples`"
             )
-        self._duration, self._settle = duration, settle
+        self._duration, self._settle = float(duration), settle
         # Only the keys that every tracker shares apply, with a function's defaults.
-        file = load(bench, set).file.with_tracker("agent", float, _native.Control())
+        loaded = load(bench, set)
+        file = loaded.file.with_tracker("agent", float, _native.Control())
+        self._weather_keys = {k: v for k, v in loaded.keys.items() if k.startswith("weather.")}
         self._draw_weather: Callable[[Random], WeatherLike] | None = None
         self._draw_shade: Callable[[Random], Shade] | None = None
         if isinstance(weather, str) and weather == "random":
@@ -80,7 +85,7 @@ class MpptEnv(gymnasium.Env[Array, Array]):
         elif callable(weather):
             self._draw_weather = weather
         else:
-            file = with_weather(file, weather)[0]
+            file = self._under(file, weather)
         if isinstance(shade, str) and shade == "random":
             array = resolved(file)["array"]
             sections = array.get("series", 1) * max(array.get("bypass_diodes", 3), 1)
@@ -124,10 +129,14 @@ class MpptEnv(gymnasium.Env[Array, Array]):
         }
         return {"device": device, **limits}
 
+    def _under(self, file: _native.Bench, weather: WeatherLike) -> _native.Bench:
+        """`file` under `weather`, with what `set` says of the weather on top."""
+        return with_keys(with_weather(file, weather)[0], self._weather_keys, "set")
+
     def _drawn(self, random: Random) -> _native.Bench:
         file = self._file
         if self._draw_weather:
-            file = with_weather(file, self._draw_weather(random))[0]
+            file = self._under(file, self._draw_weather(random))
         if self._draw_shade:
             file = with_keys(file, {"array.shade": self._draw_shade(random)}, "shade")
         return file
@@ -166,7 +175,10 @@ class MpptEnv(gymnasium.Env[Array, Array]):
         return interface.observe(v, i, v_out, i_out), reward, False, self._steps_left == 0, info
 
     def result(self) -> RunResult:
-        """End the episode, and give what `pvhil.run` would: its summary, validity and samples."""
+        """End the episode, and give what `pvhil.run` would: its summary, validity and samples.
+
+        It also covers the time before the first action, which is up to one period.
+        """
         if self._episode is not None:
             episode, self._episode = self._episode, None
             self._result = RunResult(episode.finish())

@@ -113,7 +113,7 @@ impl Impedance {
 /// What draws an input's current. Where this is a constant, the compiler leaves the other cases
 /// out of the loop.
 #[derive(Clone, Copy)]
-pub enum Drawer<'a> {
+pub enum Sink<'a> {
     /// The voltage loop, a current setpoint or the standby.
     Device,
     /// A converter that [may be continuous](Converter::may_be_continuous), while it is.
@@ -121,7 +121,7 @@ pub enum Drawer<'a> {
     Converter(&'a Converter),
 }
 
-impl<'a> Drawer<'a> {
+impl<'a> Sink<'a> {
     #[inline(always)]
     fn converter(self) -> Option<&'a Converter> {
         match self {
@@ -133,7 +133,7 @@ impl<'a> Drawer<'a> {
 
 /// A copy of all that a step changes in a stage, which can stay in the processor's registers.
 #[derive(Clone, Copy, Debug)]
-pub struct Moving {
+pub struct InputState {
     /// At the terminals, V and A.
     pub v: f64,
     pub i: f64,
@@ -146,18 +146,18 @@ pub struct Moving {
 
 impl Stage {
     #[inline(always)]
-    pub fn drawer(&self) -> Drawer<'_> {
+    pub fn sink(&self) -> Sink<'_> {
         match self.converter.as_ref().filter(|_| self.hold.is_none()) {
-            None => Drawer::Device,
-            Some(converter) if converter.may_be_continuous() => Drawer::Continuous(converter),
-            Some(converter) => Drawer::Converter(converter),
+            None => Sink::Device,
+            Some(converter) if converter.may_be_continuous() => Sink::Continuous(converter),
+            Some(converter) => Sink::Converter(converter),
         }
     }
 
     /// Gets ready for steps like `step`, under the setpoint in force.
     #[inline(always)]
     pub fn prepare(&mut self, step: &DirectStep) {
-        let (converter, known) = (self.drawer().converter(), &self.impedance);
+        let (converter, known) = (self.sink().converter(), &self.impedance);
         if (known.length, known.shares) != (step.length, converter.map(Converter::shares)) {
             self.impedance = Impedance::new(step, converter, known.conductance);
         } else if let Some(converter) = &self.converter {
@@ -166,15 +166,15 @@ impl Stage {
     }
 
     #[inline(always)]
-    pub fn moving(&self) -> Moving {
+    pub fn state(&self) -> InputState {
         let Self { v, i, filtered, array, phase, integrals, .. } = *self;
         let converter = self.converter.as_ref().map_or(State::default(), |it| it.state);
-        Moving { v, i, filtered, array, phase, converter, integrals }
+        InputState { v, i, filtered, array, phase, converter, integrals }
     }
 
-    /// Takes back what [`Stage::moving`] gave.
+    /// Takes back what [`Stage::state`] gave.
     #[inline(always)]
-    pub fn keep(&mut self, moved: Moving) {
+    pub fn set_state(&mut self, moved: InputState) {
         (self.v, self.i, self.filtered) = (moved.v, moved.i, moved.filtered);
         (self.array, self.phase, self.integrals) = (moved.array, moved.phase, moved.integrals);
         if let Some(converter) = &mut self.converter {
@@ -182,21 +182,21 @@ impl Stage {
         }
     }
 
-    /// Takes any step, also one that [`Moving::step`] leaves alone: whole if it can, or else in
+    /// Takes any step, also one that [`InputState::step`] leaves alone: whole if it can, or else in
     /// halves.
     #[inline(never)]
     pub fn step_in_parts(&mut self, whole: &DirectStep, mut curve: impl FnMut(f64) -> Tangent) {
-        let drawer = self.drawer().converter().map_or(Drawer::Device, Drawer::Converter);
-        let (mut moving, mut known) = (self.moving(), self.impedance);
+        let sink = self.sink().converter().map_or(Sink::Device, Sink::Converter);
+        let (mut state, mut known) = (self.state(), self.impedance);
         let mut take = |step: &DirectStep, must: bool| {
-            let (fed, conductance) = moving.balance(self, drawer, step);
-            let impedance = Impedance::new(step, drawer.converter(), conductance);
+            let (fed, conductance) = state.balance(self, sink, step);
+            let impedance = Impedance::new(step, sink.converter(), conductance);
             if step.length == whole.length {
                 known = impedance;
             }
-            let is_taken = moving.try_step(drawer, step, &impedance, fed, must);
+            let is_taken = state.try_step(sink, step, &impedance, fed, must);
             if is_taken {
-                moving.arrive(drawer, step, curve(moving.v));
+                state.arrive(sink, step, curve(state.v));
             }
             is_taken
         };
@@ -218,9 +218,9 @@ impl Stage {
                 }
             }
         }
-        moving.turn_ripple(drawer, whole);
+        state.turn_ripple(sink, whole);
         self.impedance = known;
-        self.keep(moving);
+        self.set_state(state);
     }
 
     /// Undoes the drift that rounding gives the length of the ripple's phasor.
@@ -242,38 +242,38 @@ impl Stage {
     }
 }
 
-impl Moving {
+impl InputState {
     /// Advances by one step of a [prepared](Stage::prepare) `stage` along `curve`, which gives its
     /// tangent at a voltage (V). False if the step needs [`Stage::step_in_parts`].
     #[inline(always)]
     pub fn step(
         &mut self,
         stage: &Stage,
-        drawer: Drawer,
+        sink: Sink,
         step: &DirectStep,
         curve: impl FnOnce(f64) -> Tangent,
     ) -> bool {
-        let ((fed, conductance), known) = (self.balance(stage, drawer, step), &stage.impedance);
+        let ((fed, conductance), known) = (self.balance(stage, sink, step), &stage.impedance);
         let is_taken = (conductance - known.conductance).abs() <= known.tolerance
-            && self.try_step(drawer, step, known, fed, false);
+            && self.try_step(sink, step, known, fed, false);
         if is_taken {
-            self.arrive(drawer, step, curve(self.v));
-            self.turn_ripple(drawer, step);
+            self.arrive(sink, step, curve(self.v));
+            self.turn_ripple(sink, step);
         }
         is_taken
     }
 
     /// What a sample notes of `stage`.
     #[inline(always)]
-    pub fn sample(&self, stage: &Stage, drawer: Drawer) -> StageSample {
-        drawer.converter().map_or_else(|| stage.sample(), |_| stage.sample_at(&self.converter))
+    pub fn sample(&self, stage: &Stage, sink: Sink) -> StageSample {
+        sink.converter().map_or_else(|| stage.sample(), |_| stage.sample_at(&self.converter))
     }
 
     /// The current that is left for the capacitor and a converter (A), and how it falls with the
     /// voltage (A/V).
     #[inline(always)]
-    fn balance(&self, stage: &Stage, drawer: Drawer, step: &DirectStep) -> (f64, f64) {
-        let (Drawer::Device, Some(hold)) = (drawer, stage.hold) else {
+    fn balance(&self, stage: &Stage, sink: Sink, step: &DirectStep) -> (f64, f64) {
+        let (Sink::Device, Some(hold)) = (sink, stage.hold) else {
             return (self.i - stage.standby, self.array.conductance);
         };
         let wanted = self.filtered + step.gain * (self.v - hold);
@@ -290,22 +290,22 @@ impl Moving {
     #[inline(always)]
     fn try_step(
         &mut self,
-        drawer: Drawer,
+        sink: Sink,
         step: &DirectStep,
         &Impedance { end, mean, converter: gains, loaded, .. }: &Impedance,
         fed: f64,
         must: bool,
     ) -> bool {
         let now = &self.converter;
-        let (mut change, next) = match drawer {
-            Drawer::Device => (end * fed, *now),
-            Drawer::Converter(converter) => {
+        let (mut change, next) = match sink {
+            Sink::Device => (end * fed, *now),
+            Sink::Converter(converter) => {
                 let input = Node { voltage: self.v + mean * fed, resistance: mean };
                 let next = converter.next(now, &step.converter, input, &gains);
                 (end * (fed - next.drawn), next)
             }
             // The same, with all that waits for the array's current done last.
-            Drawer::Continuous(converter) => {
+            Sink::Continuous(converter) => {
                 let unfed = Converter::free_mean(now, &gains, self.v);
                 let next = converter.continuous(now, &step.converter, unfed + gains.of_fed * fed);
                 if !next.conducts() {
@@ -319,14 +319,14 @@ impl Moving {
             cold_path();
             change = std::hint::black_box(-self.v);
         }
-        let swing = drawer.converter().map(|converter| converter.distance(now, &next));
+        let swing = sink.converter().map(|converter| converter.distance(now, &next));
         let moved = change.abs();
         let largest = fast_max(LARGEST_MOVE * self.array.v_oc, step.small_move);
         if swing.map_or(moved, |swing| fast_max(moved, swing)) > largest && !must {
             return false;
         }
         (self.v, self.converter) = (self.v + change, next);
-        if drawer.converter().is_some() {
+        if sink.converter().is_some() {
             self.integrals.add_output(step.length, &next);
         }
         true
@@ -334,22 +334,22 @@ impl Moving {
 
     /// Ends `step` on `tangent`.
     #[inline(always)]
-    fn arrive(&mut self, drawer: Drawer, step: &DirectStep, tangent: Tangent) {
+    fn arrive(&mut self, sink: Sink, step: &DirectStep, tangent: Tangent) {
         (self.array, self.i) = (tangent, tangent.i);
         if tangent.i < 0.0 {
             // The blocking diode.
             cold_path();
             self.i = std::hint::black_box(0.0);
         }
-        if let Drawer::Device = drawer {
+        if let Sink::Device = sink {
             self.filtered = (1.0 - step.filter) * self.filtered + step.filter * self.i;
         }
         self.integrals.add_input(step.length, self.v, self.i);
     }
 
     #[inline(always)]
-    fn turn_ripple(&mut self, drawer: Drawer, step: &DirectStep) {
-        if let (Drawer::Device, (cosine, sine), turn) = (drawer, self.phase, step.turn) {
+    fn turn_ripple(&mut self, sink: Sink, step: &DirectStep) {
+        if let (Sink::Device, (cosine, sine), turn) = (sink, self.phase, step.turn) {
             self.phase = (cosine * turn.0 - sine * turn.1, sine * turn.0 + cosine * turn.1);
         }
     }

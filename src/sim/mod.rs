@@ -23,7 +23,7 @@ pub use ac::AcSensors;
 pub use adc::{Adc, Noise, TOP};
 pub use circuit::{Circuit, Step};
 pub use device::{DeviceParts, dc_sensor};
-pub use direct::{DirectStep, Drawer, Moving, Tangent};
+pub use direct::{DirectStep, InputState, Sink, Tangent};
 pub use effects::Effects;
 pub use inverter::{Input, Inverter};
 pub use lab_supply::{LabSupply, SupplyInputs};

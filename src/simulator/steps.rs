@@ -4,7 +4,7 @@ use std::hint::cold_path;
 
 use crate::emulator::{Cursor, Feed, Moment, Segment};
 use crate::sample::{DcSample, MAX_INPUTS, NANOSECOND, Sample};
-use crate::sim::{Circuit, DirectStep, Drawer, Moving, Stage, Tangent};
+use crate::sim::{Circuit, DirectStep, InputState, Sink, Stage, Tangent};
 
 /// How one interval between ticks is divided.
 #[derive(Clone, Copy)]
@@ -58,12 +58,12 @@ pub fn follow_curve(
     loop {
         let ticks = Ticks { stage, segment, cursor, steps, samples, input };
         // The compiler makes a loop for each arm, and leaves out of it what the arm rules out.
-        let moved = match stage.drawer() {
-            Drawer::Device => ticks.run(Drawer::Device, &mut place),
-            Drawer::Continuous(converter) => ticks.run(Drawer::Continuous(converter), &mut place),
-            Drawer::Converter(converter) => ticks.run(Drawer::Converter(converter), &mut place),
+        let moved = match stage.sink() {
+            Sink::Device => ticks.run(Sink::Device, &mut place),
+            Sink::Continuous(converter) => ticks.run(Sink::Continuous(converter), &mut place),
+            Sink::Converter(converter) => ticks.run(Sink::Converter(converter), &mut place),
         };
-        stage.keep(moved);
+        stage.set_state(moved);
         if place.tick == samples.len() {
             return;
         }
@@ -118,28 +118,28 @@ impl Ticks<'_> {
     /// Goes on from `place` for as long as the steps are ordinary. This loop calls nothing, so that
     /// the state stays in registers.
     #[inline(always)]
-    fn run(self, drawer: Drawer, place: &mut Place) -> Moving {
+    fn run(self, sink: Sink, place: &mut Place) -> InputState {
         let Self { stage, segment, cursor, steps, samples, input } = self;
-        let (mut moving, input) = (stage.moving(), input % MAX_INPUTS);
+        let (mut state, input) = (stage.state(), input % MAX_INPUTS);
         for sample in &mut samples[place.tick..] {
             let moment = segment.moment(segment.share_after(place.elapsed));
             while place.steps_left > 0 {
-                if !moving.step(
+                if !state.step(
                     stage,
-                    drawer,
+                    sink,
                     &steps.each,
                     #[inline(always)]
                     |v| tangent(segment, moment, v, cursor),
                 ) {
-                    return moving;
+                    return state;
                 }
                 place.steps_left -= 1;
             }
-            let (v, i, stage) = (moving.v as f32, moving.i as f32, moving.sample(stage, drawer));
+            let (v, i, stage) = (state.v as f32, state.i as f32, state.sample(stage, sink));
             sample.dc[input] = DcSample { v, i, i_curve: i, stage, ..segment.noted(moment.share) };
             place.elapsed += steps.interval as i64 as f64;
             (place.tick, place.steps_left) = (place.tick + 1, steps.count);
         }
-        moving
+        state
     }
 }

@@ -109,9 +109,14 @@ fn judge_pauses(cells: &mut [Cell], before: Before, first_role: Option<Role>, pa
                 cells[at].is_sudden
                     && (at > before_those || at == pause.start || cells[at].sums.dt < 0.05)
             });
+        // A device that stops lets the voltage leap, which a step into open circuit does not.
+        let is_a_step = (on.last().zip(pace.step)).is_some_and(|(last, step)| {
+            !has(State::Collapsed) && voltage_range(off).1 - last.v < 2.0 * step
+        });
         let is_own = is_stranded
             || has(State::Paused) && length < worked.min(LONGEST_PAUSE.max(4.0 * period))
             || length <= 2.5 * period && period < SHORT_PAUSE
+            || length <= 4.0 * period && is_a_step
             || if has(State::Collapsed) {
                 is_brief(COLLAPSED_SHARE, (2.0 * SHORT_PAUSE).max(8.0 * period))
             } else {

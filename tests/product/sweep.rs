@@ -90,7 +90,7 @@ fn a_folder_is_never_mixed_with_another_sweep() {
         &["another sweep", "a key that was set"],
     );
     lab.json(&format!("{sweep} --settle 2 --out b"));
-    assert_mentions(&lab.error("sweep --merge a b", 2), &["another sweep", "--settle"]);
+    assert_mentions(&lab.error("sweep --merge a b", 2), &["another sweep", "settling time"]);
 }
 
 #[test]

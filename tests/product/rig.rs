@@ -173,6 +173,16 @@ fn a_good_lab_supply_gives_valid_and_close_results() {
 }
 
 #[test]
+fn a_fast_rig_is_not_blamed_for_a_trackers_leaps_to_open_circuit() {
+    let device = "tracker.algorithm=fractional-voc tracker.interval=2 array.technology=thin-film \
+                  array.v_mp=250 device.v_dc_rated=400 device.v_mpp_min=250 device.v_mpp_max=480 \
+                  device.v_dc_max=600";
+    let run = run(device).unwrap();
+    assert!(run.valid && run.warnings.is_empty(), "{:?}", run.warnings);
+    assert!((100.0 * run.mppt_efficiency.unwrap() - ideal(device)).abs() < 0.1);
+}
+
+#[test]
 fn steady_errors_are_trimmed_and_neither_ripple_nor_noise_is_rectified() {
     let cases = [
         ("", "fake.gain_errors.reference=0.008"),

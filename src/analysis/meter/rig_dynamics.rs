@@ -22,7 +22,9 @@ const STILL: f64 = 5e-5;
 /// A move counts for at most this share of the voltage, so that a start or a scan does not drown
 /// the steps.
 const LARGEST_WEIGHT: f64 = 0.02;
-/// Nor for more than this tilt, so that one transient does not pass for the rule.
+/// A longer one is a leap, as to open circuit, and no step that a tilt could lead astray.
+const LARGEST_STEP: f64 = 0.05;
+/// A move counts for no more than this tilt, so that one transient does not pass for the rule.
 const LARGEST_TILT: f64 = 2.0;
 /// So much of a tilt at most is put down to noise.
 const MOST_NOISE: f64 = 0.15;
@@ -77,7 +79,7 @@ impl TiltAtRest {
         if let Some((_, rest)) = self.last_move.replace((self.periods, before)).filter(has_moved) {
             let (size, excess) = (before.0 - rest.0, before.1 - rest.1);
             self.moves += 1;
-            self.sizes += size.abs();
+            self.sizes += size.abs().min(LARGEST_STEP);
             let weight = size.abs().min(LARGEST_WEIGHT);
             let excess = weight * (excess / size).clamp(-LARGEST_TILT, LARGEST_TILT);
             self.weights += weight;

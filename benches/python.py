@@ -74,8 +74,8 @@ def time_a_call(repeats: int) -> None:
     def run(**options: Any) -> Callable[[], object]:
         return lambda: pvhil.run(IDEAL, duration=CALLS * PERIOD, settle=0, **options)
 
-    # The built-in tracker moves too little to matter, so both runs do the same work.
-    built_in = run(set={"tracker.step": 1e-4})
+    # This holds the same voltage, so the two runs differ only in the calls.
+    built_in = run(set={"tracker.algorithm": "fixed-voltage", "tracker.voltage": 400})
     python, rust, own = best_times(repeats, run(tracker=hold), built_in, alone)
     print(f"A call of a Python tracker: {1e6 * (python - rust - own) / CALLS:.2f} us", end="")
     print(f" on top of its own {1e6 * own / CALLS:.2f} us")

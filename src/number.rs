@@ -39,3 +39,10 @@ pub fn relaxation(lags: f64) -> (f64, f64) {
 pub fn four<T>(at: impl Fn(usize) -> T) -> [T; 4] {
     [at(0), at(1), at(2), at(3)]
 }
+
+/// A phasor, as cosine and sine, without the drift that rounding gives its length as it turns.
+#[inline]
+pub fn unit_length((cosine, sine): (f64, f64)) -> (f64, f64) {
+    let correction = 1.5 - 0.5 * (cosine * cosine + sine * sine);
+    (cosine * correction, sine * correction)
+}

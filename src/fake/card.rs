@@ -6,6 +6,7 @@ use super::interference::Interference;
 use super::supplies::Supplies;
 use super::wiring::wire;
 use crate::daq::{AdcCode, Daq, DaqFault, DcChannels, DcWiring, Drive, Layout, Readings, Transfer};
+use crate::number::unit_length;
 use crate::sample::{Aux, NANOSECOND, each_input};
 use crate::sim::{
     AcSensors, Adc, Circuit, DeviceParts, Effects, FakeSettings, FaultKind, Input, Inverter,
@@ -182,9 +183,7 @@ impl Fake {
             self.inverter.disabled = !lab.iter().all(LabSupply::is_connected)
                 || self.broken == Some(FaultKind::SupplyStuck);
         }
-        // Rounding would otherwise let the phasor's length drift.
-        let correction = 1.5 - 0.5 * (self.phase.0 * self.phase.0 + self.phase.1 * self.phase.1);
-        self.phase = (self.phase.0 * correction, self.phase.1 * correction);
+        self.phase = unit_length(self.phase);
         let serviced = self.inverter.service(now, &self.circuit, &self.usual_step);
         self.next_event = serviced.map_err(|fault| DaqFault { what: fault.0, errno: 0 })?;
         readings.flags = self.inverter.flags();

@@ -8,7 +8,7 @@ use std::hint::cold_path;
 use super::circuit::Circuit;
 use super::converter::{Coefficients, Converter, Gains, Node, State};
 use super::stage::{Integrals, Stage};
-use crate::number::{fast_max, fast_min, relaxation};
+use crate::number::{fast_max, fast_min, relaxation, unit_length};
 use crate::sample::StageSample;
 
 /// One step moves the input by at most this share of the open-circuit voltage...
@@ -223,12 +223,10 @@ impl Stage {
         self.set_state(state);
     }
 
-    /// Undoes the drift that rounding gives the length of the ripple's phasor.
+    /// Keeps the ripple's phasor from drifting.
     #[inline]
     pub fn restore_phase(&mut self) {
-        let (cosine, sine) = self.phase;
-        let correction = 1.5 - 0.5 * (cosine * cosine + sine * sine);
-        self.phase = (cosine * correction, sine * correction);
+        self.phase = unit_length(self.phase);
     }
 
     /// Charges the capacitors to `v` (V), as if the array had long been connected.

@@ -172,6 +172,14 @@ fn a_scan_by_duty_is_a_search_even_where_the_voltage_hardly_moves() {
 }
 
 #[test]
+fn a_scan_is_a_search_even_where_the_converter_can_go_no_further() {
+    let flags = "--set fake.source=ideal --set array.shade=[[0.4,1,1]] --set tracker.period=0.015 \
+                 --set tracker.algorithm=global-scan --set tracker.interval=2";
+    let summary = run_fixture(&Lab::new(), "charger", flags);
+    assert!(part(&summary, "dither") > 0.95, "{}", summary["losses"]);
+}
+
+#[test]
 fn a_converter_that_stands_still_loses_by_offset_and_makes_no_moves() {
     let lab = Lab::new();
     paper_bench(&lab, &cycling("0.86"));

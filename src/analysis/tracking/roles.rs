@@ -29,6 +29,10 @@ const BETTER: f64 = 0.7;
 const CLEARLY: f64 = 2e-5;
 /// Noise leads a tracker from rest to rest that each lose less than this share.
 const WANDERING: f64 = 2e-3;
+/// Between two better rests, a stay is part of a search if it lasts under this share of one...
+const BRIEF: f64 = 0.25;
+/// ...and loses this much more of the available energy.
+const FAR_WORSE: f64 = 0.05;
 /// In a drift, leaps within this many periods of each other belong to one search.
 const SEARCH_PERIODS: f64 = 100.0;
 
@@ -164,6 +168,18 @@ fn steady(cells: &[Cell], opening: Opening, pace: &Pace) -> Vec<Stretch> {
         let sums = total(&cells[range.clone()]);
         sums.lost() / sums.available
     };
+    // A scan stands still where the converter or the array ends. That is no rest.
+    let found: Vec<(f64, f64)> = rests
+        .iter()
+        .map(|rest| (duration(&cells[rest.cells.clone()]), loss(&rest.cells)))
+        .collect();
+    let mut is_rest = found.iter().enumerate().map(|(at, &(length, lost))| {
+        let is_better = |other: &(f64, f64)| lost > other.1 + FAR_WORSE;
+        let is_home = |other: &(f64, f64)| is_better(other) && length < BRIEF * other.0;
+        let (before, after) = (&found[..at], &found[at + 1..]);
+        !(before.iter().any(is_better) && after.iter().any(is_better) && found.iter().any(is_home))
+    });
+    rests.retain(|_| is_rest.next().unwrap_or(true));
     // Whether the tracker went straight from one rest to a better one.
     let improves = |from: &Range<usize>, to: &Range<usize>| {
         let [a, b] = [from, to].map(|rest| voltage_range(&cells[rest.clone()]));
